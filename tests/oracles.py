@@ -7,7 +7,7 @@ import stim
 from scipy.stats import binomtest
 
 import qds_stim as qds
-from qds_stim.decoding.face.registry import compile_decoder
+from qds_stim.decoders.registry import compile_decoder
 
 DECODERS = ["qds-two-step", "qds-two-step-discard", "qds-two-step-soft", "qds-exact"]
 

@@ -14,7 +14,7 @@ import pytest
 from oracles import dem_errors, plan_of, predict
 
 import qds_stim as qds
-from qds_stim.generation.experiments import circuit_text
+from qds_stim.circuits.experiments import circuit_text
 
 DIGESTS = json.loads((Path(__file__).parent / "released" / "v2" / "digests.json").read_text())
 

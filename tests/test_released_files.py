@@ -9,9 +9,9 @@ import stim
 from oracles import count_errors, is_plausible, plan_of
 
 import qds_stim as qds
+from qds_stim.circuits.description import FORMAT_VERSION
+from qds_stim.circuits.experiments import circuit_text
 from qds_stim.collection.stats_file import read_stats
-from qds_stim.generation.description import FORMAT_VERSION
-from qds_stim.generation.experiments import circuit_text
 
 RELEASED = Path(__file__).parent / "released"
 

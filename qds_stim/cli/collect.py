@@ -5,9 +5,9 @@ import contextlib
 import sys
 from pathlib import Path
 
-from qds_stim.cli import values
+from qds_stim.cli import shared_flags
 from qds_stim.cli.plot import add_figure_flags, layout_for, print_points
-from qds_stim.cli.shared import DECODER_HELP, add_postselect_flag
+from qds_stim.cli.shared_flags import DECODER_HELP, add_postselect_flag
 from qds_stim.cli.sweep import add_sweep_flags
 
 
@@ -34,14 +34,14 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--max_shots",
-        type=values.count,
+        type=shared_flags.count,
         default=10**7,
         metavar="COUNT",
         help="a task stops at this many shots (default 1e7, at most 1e18)",
     )
     group.add_argument(
         "--max_errors",
-        type=values.count,
+        type=shared_flags.count,
         default=1000,
         metavar="COUNT",
         help="a task stops at this many logical errors (default 1000)",
@@ -62,7 +62,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     where = group.add_mutually_exclusive_group()
     where.add_argument(
         "--processes",
-        type=values.processes,
+        type=shared_flags.processes,
         metavar="COUNT",
         help="how many local workers to use (default auto: one for each CPU of this job)",
     )
@@ -74,13 +74,17 @@ def run(args: argparse.Namespace) -> None:
     import sinter
 
     from qds_stim.cli.pairs import suitable_tasks
-    from qds_stim.collection.cluster import connect
-    from qds_stim.collection.collect import collect
-    from qds_stim.collection.facts import measured_facts, store_facts, stored_facts
-    from qds_stim.collection.plot import render
-    from qds_stim.collection.points import to_points
+    from qds_stim.collection.cluster_workers import connect
+    from qds_stim.collection.collector import collect
     from qds_stim.collection.stats_file import read_stats
-    from qds_stim.collection.summary import table_rows
+    from qds_stim.plotting.figure import render
+    from qds_stim.plotting.points import (
+        measured_facts,
+        store_facts,
+        stored_facts,
+        table_rows,
+        to_points,
+    )
 
     stats_path, plot_path = args.out_dir / "stats.csv", args.out_dir / "plot.png"
     earlier = read_stats(stats_path) if stats_path.is_file() else []

@@ -7,19 +7,19 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from qds_stim.bits import Bits
-from qds_stim.cli import shared
+from qds_stim.cli import shared_flags
 from qds_stim.errors import InputError
 from qds_stim.files import require_writable, write_atomically
 from qds_stim.hardware.records import RECORD_FORMATS
 
 if TYPE_CHECKING:
-    from qds_stim.hardware.decode import DecodedRecords
+    from qds_stim.hardware.outcomes import DecodedRecords
 
 _NEARLY_RANDOM = 0.35  # of the detectors
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    shared.add_circuit_flags(parser)
+    shared_flags.add_circuit_flags(parser)
     parser.add_argument("records", metavar="RECORDS", help="a file of the circuit's measurements")
     parser.add_argument(
         "--in_format", choices=RECORD_FORMATS, help="of the records (default their suffix, or 01)"
@@ -41,9 +41,9 @@ def _rows(result: "DecodedRecords") -> Iterator[str]:
 
 
 def run(args: argparse.Namespace) -> None:
-    from qds_stim.hardware.decode import decode_records
+    from qds_stim.hardware.outcomes import decode_records
 
-    circuit = shared.read_circuit(args.circuit)
+    circuit = shared_flags.read_circuit(args.circuit)
     if args.out:
         require_writable(args.out)
         if os.path.realpath(args.out) in map(os.path.realpath, (args.circuit, args.records)):
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> None:
     discards, errors = int(result.discarded.sum()), int(result.failed.sum())
     if args.json:
         counts = {"shots": shots, "check_fired": fired, "discards": discards, "errors": errors}
-        shared.print_json(counts | {"detection_fraction": result.detection_fraction})
+        shared_flags.print_json(counts | {"detection_fraction": result.detection_fraction})
         return
     print(f"{shots:,} shots: {fired:,} fired a check, and {discards:,} were discarded.")
     print(f"{errors:,} of the {shots - discards:,} kept have a logical error after {args.decoder}.")

@@ -6,15 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qds_stim.cli import shared
+from qds_stim.circuits.noise import CircuitNoise, Noise
+from qds_stim.cli import shared_flags
 from qds_stim.cli.describe import print_plan
-from qds_stim.cli.noises import NOISES
-from qds_stim.codes.catalogue import is_code_name
-from qds_stim.codes.readers.spec import code_paths
+from qds_stim.cli.noise_flags import NOISES
+from qds_stim.codes.catalogue import code_paths, is_code_name
 from qds_stim.codes.stabilizer_code import load_code
 from qds_stim.errors import InputError
 from qds_stim.files import require_writable
-from qds_stim.generation.noise import CircuitNoise, Noise
 from qds_stim.progress import Progress
 
 if TYPE_CHECKING:
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    shared.add_code_flags(parser)
+    shared_flags.add_code_flags(parser)
     add = parser.add_argument
     add(
         "--tolerate",
@@ -50,7 +49,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--seconds", type=float, default=30.0, help="of search, at most (default 30)")
     add("--seed", type=int, default=0, help="default 0")
     add("--out", type=Path, help="the plan file to write")
-    shared.add_json_flag(parser)
+    shared_flags.add_json_flag(parser)
 
 
 def _noise(args: argparse.Namespace) -> Noise:
@@ -86,7 +85,7 @@ def _print_comparison(
         rows = [{key: value for key, value in row.items() if key != "fits"} for row in rows]
     cells = [[f"{v:.2e}" if isinstance(v, float) else v for v in row.values()] for row in rows]
     if rows:
-        shared.print_table([list(rows[0]), *cells])
+        shared_flags.print_table([list(rows[0]), *cells])
     if any((row["low"], row["high"]) == (0, 1) for row in rows):
         print("An interval from 0 to 1 means that the rate could not be estimated.")
 
@@ -139,7 +138,7 @@ def run(args: argparse.Namespace) -> None:
     if args.json:
         proved = {"tolerates": args.tolerate, "is_shortest": design.is_shortest}
         more = {"comparison": rows} | (proved if args.tolerate else {})
-        shared.print_json(shared.plan_summary(design.plan) | more)
+        shared_flags.print_json(shared_flags.plan_summary(design.plan) | more)
         return
     print_plan(design.plan)
     _print_comparison(design, rows, args)

@@ -7,7 +7,7 @@ from typing import Any
 
 import stim
 
-from qds_stim.cli import shared, trial
+from qds_stim.cli import shared_flags, trial
 from qds_stim.errors import InputError
 from qds_stim.progress import Progress
 
@@ -30,7 +30,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def _estimate(
     args: argparse.Namespace, path: str, circuit: stim.Circuit, label: str
 ) -> dict[str, Any]:
-    from qds_stim.analysis.estimate import estimate
+    from qds_stim.faults.estimates import estimate
 
     decoder = trial.choose_decoder(args.decoder, circuit, path)
     with Progress() as progress:
@@ -61,7 +61,7 @@ def _estimate(
 
 
 def run(args: argparse.Namespace) -> None:
-    circuits = [(path, shared.read_circuit(path)) for path in args.circuits]
+    circuits = [(path, shared_flags.read_circuit(path)) for path in args.circuits]
     are_several, results = len(circuits) > 1, []
     try:
         for path, circuit in circuits:
@@ -72,4 +72,4 @@ def run(args: argparse.Namespace) -> None:
                 raise InputError(f"{label}{error}") from error
     finally:  # a refusal or Ctrl-C keeps the files that were done
         if args.json and results:
-            shared.print_json(results if are_several else results[0])
+            shared_flags.print_json(results if are_several else results[0])

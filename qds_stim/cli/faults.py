@@ -5,9 +5,9 @@ import re
 from dataclasses import asdict
 from decimal import Decimal
 
-from qds_stim.analysis.circuit_distance import distance_bound
-from qds_stim.cli import shared, trial
+from qds_stim.cli import shared_flags, trial
 from qds_stim.errors import require_number
+from qds_stim.faults.circuit_distance import distance_bound
 from qds_stim.progress import Progress
 
 
@@ -34,11 +34,11 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from qds_stim.analysis.faults import check_faults
+    from qds_stim.faults.fault_check import check_faults
     from qds_stim.intervals import binomial_interval
 
     seconds = require_number("--distance_seconds", args.distance_seconds, 0, 86_400)
-    circuit = shared.read_circuit(args.circuit)
+    circuit = shared_flags.read_circuit(args.circuit)
     decoder = trial.choose_decoder(args.decoder, circuit, args.circuit)
     with Progress() as progress:
         report = check_faults(
@@ -53,7 +53,9 @@ def run(args: argparse.Namespace) -> None:
         )
     distance = distance_bound(circuit, seconds)
     if args.json:
-        shared.print_json(asdict(report) | {"decoder": decoder, "distance_upper_bound": distance})
+        shared_flags.print_json(
+            asdict(report) | {"decoder": decoder, "distance_upper_bound": distance}
+        )
         return
     checked = f"{report.checked:,} set{'s' * (report.checked != 1)}"
     print(f"{checked}: {report.failing:,} failing, {report.discarded:,} discarded")

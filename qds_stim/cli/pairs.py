@@ -11,11 +11,11 @@ from typing import Any
 import sinter
 import stim
 
-from qds_stim.cli.noises import given_rates
-from qds_stim.cli.shared import read_circuit
+from qds_stim.cli.noise_flags import given_rates
+from qds_stim.cli.shared_flags import read_circuit
 from qds_stim.cli.sweep import given_flags, named_circuits
 from qds_stim.collection.tasks import prepare_task
-from qds_stim.decoding.face.registry import find_decoder, postselection_mask
+from qds_stim.decoders.registry import find_decoder, postselection_mask
 from qds_stim.errors import InputError, shorten
 from qds_stim.progress import Progress
 

@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from qds_stim.cli import values
-from qds_stim.cli.shared import print_table
+from qds_stim.cli import shared_flags
+from qds_stim.cli.shared_flags import print_table
 from qds_stim.errors import InputError
 
 if TYPE_CHECKING:
-    from qds_stim.collection.figures.layout import Layout
-    from qds_stim.collection.points import Point
+    from qds_stim.plotting.figure_layout import Layout
+    from qds_stim.plotting.points import Point
 
 
 def add_figure_flags(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +34,7 @@ def add_figure_flags(parser: argparse.ArgumentParser) -> None:
         "--filter",
         nargs="+",
         action="extend",
-        type=values.key_value,
+        type=shared_flags.key_value,
         default=[],
         metavar="KEY=VALUE",
         help="draw only these tasks; KEY=A,B keeps both values",
@@ -52,7 +52,7 @@ def add_figure_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def layout_for(points: "Sequence[Point]", args: argparse.Namespace) -> "Layout":
-    from qds_stim.collection.figures.layout import View, lay_out
+    from qds_stim.plotting.figure_layout import View, lay_out
 
     wanted: dict[str, list[str]] = {}
     for key, choices in args.filter:
@@ -62,7 +62,7 @@ def layout_for(points: "Sequence[Point]", args: argparse.Namespace) -> "Layout":
 
 
 def print_points(points: "Sequence[Point]", per_round: str | None) -> None:
-    from qds_stim.collection.summary import shared_settings, table_rows
+    from qds_stim.plotting.points import shared_settings, table_rows
 
     rows = table_rows(points, per_round)
     print(shared_settings(points))
@@ -80,8 +80,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from qds_stim.collection.plot import render
-    from qds_stim.collection.points import to_points
+    from qds_stim.plotting.figure import render
+    from qds_stim.plotting.points import to_points
 
     points = to_points(args.stats)
     out = args.out or args.stats[0].with_suffix(".png")

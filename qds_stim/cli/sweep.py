@@ -9,21 +9,21 @@ import warnings
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from qds_stim.cli import values
-from qds_stim.cli.noises import NOISES, RATE_FLAGS, add_rate_flags, given_rates, noise_models
-from qds_stim.cli.shared import add_code_flags, add_sm_flag
+from qds_stim.circuits.cats import PREPARATIONS
+from qds_stim.circuits.description import EXPERIMENTS
+from qds_stim.circuits.experiments import circuit_text
+from qds_stim.circuits.gadgets import GADGETS
+from qds_stim.circuits.options import resolve_verification
+from qds_stim.cli import shared_flags
+from qds_stim.cli.noise_flags import NOISES, RATE_FLAGS, add_rate_flags, given_rates, noise_models
+from qds_stim.cli.shared_flags import add_code_flags, add_sm_flag
 from qds_stim.codes.catalogue import is_code_name, named_distances
 from qds_stim.codes.distance import distance_of
 from qds_stim.codes.stabilizer_code import StabilizerCode, load_code
 from qds_stim.errors import InputError
 from qds_stim.files import write_atomically
-from qds_stim.generation.cats.recipes import PREPARATIONS
-from qds_stim.generation.description import EXPERIMENTS
-from qds_stim.generation.experiments import circuit_text
-from qds_stim.generation.gadgets import GADGETS
-from qds_stim.generation.options import resolve_verification
-from qds_stim.sm_codes.plan import MeasurementPlan, load_plan
-from qds_stim.sm_codes.schemes import is_scheme_name
+from qds_stim.plans.plan import MeasurementPlan, load_plan
+from qds_stim.plans.schemes import is_scheme_name
 
 GADGET_FLAGS = ("extraction", "cat_verification", "cat_preparation", "max_ancillas")
 _LISTS = ("code", "sm", "experiment", "rounds", "noise", *GADGET_FLAGS)
@@ -67,8 +67,8 @@ def add_sweep_flags(parser: argparse.ArgumentParser, *, needs_code: bool = True)
     parser.add_argument(
         "--rounds",
         nargs="+",
-        type=values.rounds,
-        default=[values.Scaled(1)],
+        type=shared_flags.rounds,
+        default=[shared_flags.Scaled(1)],
         help="the noisy rounds of a memory: a number (default 1), or a multiple of the code's "
         "distance such as d or 3d",
     )
@@ -121,7 +121,7 @@ def _label(name: str, contents: tuple[str, ...] | None) -> str:
     return f"{label}-x{hashlib.sha256(' '.join(contents).encode()).hexdigest()[:6]}"
 
 
-def _rounds(asked: list[values.Scaled], code: StabilizerCode) -> list[int]:
+def _rounds(asked: list[shared_flags.Scaled], code: StabilizerCode) -> list[int]:
     if not any(rounds.is_multiple for rounds in asked):
         return [int(rounds.number) for rounds in asked]
     try:
@@ -160,9 +160,10 @@ def _review_default(verification: int, code: StabilizerCode) -> None:
 def named_circuits(args: argparse.Namespace) -> dict[str, str]:
     """Each circuit's text, by a name that sinter's `--metadata_func auto` reads."""
     lists = [*(getattr(args, flag) for flag in _LISTS), *given_rates(args).values()]
-    if (count := math.prod(map(len, lists))) > values.MOST_CIRCUITS:
+    if (count := math.prod(map(len, lists))) > shared_flags.MOST_CIRCUITS:
         raise InputError(
-            f"These flags make {count:,} circuits, past the limit of {values.MOST_CIRCUITS:,}."
+            f"These flags make {count:,} circuits, past the limit of "
+            f"{shared_flags.MOST_CIRCUITS:,}."
         )
     noises, circuits = list(noise_models(args)), {}
     options = list(itertools.product(*(getattr(args, flag) for flag in GADGET_FLAGS)))

@@ -1,1 +1,1 @@
-"""Stabilizer codes: the class, the catalogue and the file readers."""
+"""Stabilizer codes: the class, the catalogue and distances."""

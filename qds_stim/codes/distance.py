@@ -5,12 +5,11 @@ import math
 import numpy as np
 import stim
 
-from qds_stim import gf2
+from qds_stim import gf2, paulis
+from qds_stim.binary_distance import information_sets
 from qds_stim.bits import Bits, pack, popcount
-from qds_stim.codes import paulis
 from qds_stim.codes.catalogue import named_distances, named_generators
 from qds_stim.errors import InputError
-from qds_stim.sm_codes.distance import information_sets
 
 _MOST_LIMBS = 30_000_000  # of operators, enumerated at one weight
 _MOST_COLUMNS = 1_500  # past this, finding the information sets is itself slow

@@ -9,20 +9,24 @@ from typing import Any
 import numpy as np
 import stim
 
-from qds_stim import gf2
+from qds_stim import gf2, paulis
 from qds_stim.bits import Bits, Flags, frozen
-from qds_stim.codes import paulis
-from qds_stim.codes.catalogue import is_code_name, named_generators
-from qds_stim.codes.paulis import PauliRows
-from qds_stim.codes.readers import pauli_rows, read_code_file
-from qds_stim.codes.readers.layouts import Reading, require_layout
-from qds_stim.codes.readers.matrices import as_matrix, css_reading, xz_reading
-from qds_stim.codes.readers.parts import NO_SUBSYSTEMS
-from qds_stim.codes.readers.qldpc_codes import qldpc_reading
-from qds_stim.codes.readers.spec import code_paths
+from qds_stim.code_files.code_file import read_code_file
+from qds_stim.code_files.generator_matrices import (
+    Reading,
+    as_matrix,
+    css_reading,
+    qldpc_reading,
+    require_layout,
+    xz_reading,
+)
+from qds_stim.code_files.labels import NO_SUBSYSTEMS
+from qds_stim.code_files.pauli_text import pauli_rows
+from qds_stim.codes.catalogue import code_paths, is_code_name, named_generators
 from qds_stim.errors import InputError, require_int
 from qds_stim.files import StrPath
 from qds_stim.limits import MAX_GENERATORS, MAX_QUBITS
+from qds_stim.paulis import PauliRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +89,7 @@ class StabilizerCode:
         Args:
             path: The code, or its Hx if hz_path is given.
             hz_path: The Hz of a CSS code.
-            layout: One of `readers.LAYOUTS`, for a file that could be read in two ways.
+            layout: One of the values of `--layout`, for a file that could be read in two ways.
         """
         reading = read_code_file(path, hz_path, layout)
         return replace(_code_from_reading(reading, Path(path).stem), how_read=reading.how)

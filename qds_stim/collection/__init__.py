@@ -1,1 +1,1 @@
-"""Sampling into a stats CSV, on one machine or many, and plotting it."""
+"""Running tasks, locally or on a cluster, into a stats file."""

@@ -1,19 +1,139 @@
-"""Sharing tasks among workers, local or on a cluster, until each task has met its goal.
+"""Cutting tasks into jobs, and sharing those among workers."""
 
-Only this process adds up statistics, once for each job that returns, so a dead worker neither loses
-a written shot nor doubles one. Every job is waited for, even once its task is done: jobs that meet
-errors return sooner, and dropping the others would bias the rate.
-"""
-
+import math
+import threading
+import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import Protocol
+from dataclasses import dataclass, field, replace
+from typing import Protocol, TypeAlias
 
 import sinter
 
-from qds_stim.collection.goal import Goal
-from qds_stim.collection.job import Job
+from qds_stim.errors import InputError, require_int, require_number
+
+# When a task has been sampled enough.
+
+_MOST = 10**18
+
+Stats: TypeAlias = sinter.TaskStats | sinter.AnonTaskStats
+
+
+def _count(name: str, value: object) -> int:
+    if isinstance(value, float) and value.is_integer():  # as in 1e15
+        value = int(value)
+    return require_int(name, value, 1, _MOST)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Sampling stops at this many shots, errors or seconds, whichever comes first."""
+
+    shots: int
+    errors: int
+    seconds: float
+
+    @classmethod
+    def from_limits(cls, max_shots: object, max_errors: object, max_seconds: object) -> "Goal":
+        """A user's limits, of which the last two may be None."""
+        shots = _count("max_shots", max_shots)
+        errors = shots if max_errors is None else _count("max_errors", max_errors)
+        if max_seconds is None:
+            return cls(shots, errors, _MOST)
+        seconds = require_number("max_seconds", max_seconds, 0, float("inf"))
+        if not seconds or isinstance(max_seconds, bool):
+            raise InputError(f"max_seconds must be a number above 0, not {max_seconds!r}.")
+        return cls(shots, errors, min(seconds, _MOST))
+
+    @property
+    def is_met(self) -> bool:
+        return min(self.shots, self.errors, self.seconds) <= 0
+
+    def less(self, spent: "Stats | Goal | None") -> "Goal":
+        """What is still wanted after that."""
+        if spent is None:
+            return self
+        return Goal(
+            self.shots - spent.shots, self.errors - spent.errors, self.seconds - spent.seconds
+        )
+
+    def share_done(self, spent: Stats | None) -> float:
+        """From 0 to 1, by the limit that is nearest."""
+        if spent is None:
+            return 0
+        shares = spent.shots / self.shots, spent.errors / self.errors, spent.seconds / self.seconds
+        return min(1, max(shares))
+
+
+# A job: about a second of sampling one task, as a local or a Dask worker runs it.
+
+_JOB_SECONDS = 0.7  # after this a job takes no new batch
+_STALE_SECONDS = 20
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a worker is asked to do.
+
+    Attributes:
+        seat: Names the run and the worker's thread. A seat keeps its compiled sampler.
+        strong_id: The task.
+        quota: The job stops on meeting this, and never takes more shots.
+        source: What to compile. It is large, so it is left out if the seat should have it.
+    """
+
+    seat: str
+    strong_id: str
+    quota: Goal
+    source: tuple[sinter.Sampler, sinter.Task] | None
+
+
+@dataclass
+class _Kept:
+    strong_id: str
+    sampler: sinter.CompiledSampler
+    shots_a_second: float = 1000
+    last_used: float = field(default_factory=time.monotonic)
+
+
+_kept: dict[str, _Kept] = {}  # by seat, and taken out while in use
+_lock = threading.Lock()
+
+
+def _take_sampler(job: Job) -> _Kept | None:
+    with _lock:
+        if job.seat in _kept and _kept[job.seat].strong_id == job.strong_id:
+            return _kept.pop(job.seat)
+        stale = time.monotonic() - _STALE_SECONDS  # left on a Dask worker by earlier runs
+        for seat in [s for s, kept in _kept.items() if s == job.seat or kept.last_used < stale]:
+            del _kept[seat]
+    if job.source is None:
+        return None
+    sampler, task = job.source
+    return _Kept(job.strong_id, sampler.compiled_sampler_for_task(task))
+
+
+def run_job(job: Job) -> sinter.AnonTaskStats | None:
+    """Returns None if the job came without a source, and this process turns out to need one."""
+    if (kept := _take_sampler(job)) is None:
+        return None
+    done, end = sinter.AnonTaskStats(), time.monotonic() + _JOB_SECONDS
+    while not (left := job.quota.less(done)).is_met and not (done.shots and time.monotonic() > end):
+        # The sampler itself keeps a batch short, and to a few errors or a small part of them.
+        new = kept.sampler.sample(min(left.shots, math.ceil(left.seconds * kept.shots_a_second)))
+        kept.shots_a_second = max(1, new.shots) / max(new.seconds, 1e-6)
+        done += new
+    kept.last_used = time.monotonic()
+    with _lock:
+        _kept[job.seat] = kept
+    return done
+
+
+# Sharing tasks among workers, local or on a cluster, until each task has met its goal.
+#
+# Only this process adds up statistics, once for each job that returns, so a dead worker neither
+# loses a written shot nor doubles one. Every job is waited for, even once its task is done: jobs
+# that meet errors return sooner, and dropping the others would bias the rate.
 
 _LEAST_SECONDS = 0.02  # of a quota; also covers the rounding of seconds in the stats file
 

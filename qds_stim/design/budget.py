@@ -1,10 +1,17 @@
-"""What a round may cost."""
+"""What a round may cost, and the stabilizers that it may choose from."""
 
 from dataclasses import dataclass
 
-from qds_stim.errors import require_int
+import numpy as np
+
+from qds_stim import gf2, paulis
+from qds_stim.bits import Bits, Indices, Limbs, distinct, pack, popcount, unpack
+from qds_stim.codes.stabilizer_code import StabilizerCode
+from qds_stim.errors import InputError, require_int
 from qds_stim.limits import MAX_MEASUREMENTS, MAX_QUBITS, MAX_TOTAL_WEIGHT
-from qds_stim.sm_codes.plan import MeasurementPlan
+from qds_stim.plans.plan import MeasurementPlan
+
+# What a round may cost.
 
 
 @dataclass(frozen=True)
@@ -34,3 +41,87 @@ class Budget:
             and plan.max_weight <= self.weight
             and plan.total_weight <= self.total_weight
         )
+
+
+# The stabilizers that a plan may choose from.
+
+_MOST_LIGHT = 4000
+_RANDOM = 2000
+WHOLE_GROUP = 14  # generators
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """By ascending weight. The first is the identity, which stands for an unused measurement.
+
+    Attributes:
+        columns: Each stabilizer as a column of G. Shape (candidates, l).
+        weights: Their weights.
+        basis: The lightest of them that span the group.
+    """
+
+    columns: Bits
+    weights: Indices
+    basis: list[int]
+
+
+def _grow(seeds: Limbs, limbs: int, most_weight: int, rng: np.random.Generator) -> Limbs:
+    """Multiplies light stabilizers by the seeds until no new light one turns up.
+
+    A row is the X part and the Z part, of so many limbs each, and then the column of G.
+    """
+    pool = fresh = seeds
+    while len(fresh):
+        rows = np.vstack([pool, (fresh[:, None] ^ seeds).reshape(-1, seeds.shape[1])])
+        weights = popcount(np.bitwise_or(rows[:, :limbs], rows[:, limbs : 2 * limbs]))
+        light = np.flatnonzero(weights <= most_weight)
+        light = light[distinct(rows[light, 2 * limbs :])[0]]
+        is_new = light >= len(pool)
+        kept = light[np.lexsort([rng.random(len(light)), is_new, weights[light]])[:_MOST_LIGHT]]
+        pool, fresh = rows[kept], rows[kept[kept >= len(pool)]]
+    return pool[:, 2 * limbs :]
+
+
+def _sector(
+    code: StabilizerCode, rows: list[int], most_weight: int, rng: np.random.Generator
+) -> Bits:
+    """Light products of these generators, and some random ones in case heavy ones are allowed."""
+    basis = np.eye(code.l, dtype=np.uint8)[rows]
+    if len(rows) <= WHOLE_GROUP:
+        return unpack(np.vstack(list(gf2.subset_sums(pack(basis)))), code.l)
+    redundant = gf2.solve(code.checks, code.redundant)[0]
+    inside = redundant[:, rows].sum(axis=1) == redundant.sum(axis=1)
+    seeds = np.vstack([basis, redundant[inside][: len(rows)]])
+    x, z = map(pack, np.split(gf2.matmul(seeds, code.checks), 2, axis=1))
+    light = _grow(np.hstack([x, z, pack(seeds)]), x.shape[1], most_weight, rng)
+    chosen = rng.random((_RANDOM, len(rows))) < rng.random((_RANDOM, 1)) / 2
+    return np.vstack([seeds, unpack(light, code.l), gf2.matmul(chosen.astype(np.uint8), basis)])
+
+
+def find_candidates(
+    code: StabilizerCode, sectors: list[list[int]], budget: Budget, rng: np.random.Generator
+) -> Candidates:
+    """Products within each sector of generators. Refuses a budget that no basis of them fits."""
+    if budget.measurements < code.l:
+        raise InputError(
+            f"The budget cannot be met: {code.name} has {code.l} independent generators, and "
+            f"max_measurements is {budget.measurements}."
+        )
+    parts = [_sector(code, rows, budget.weight, rng) for rows in sectors]
+    columns = np.vstack([np.zeros((1, code.l), np.uint8), *parts])
+    columns = columns[distinct(pack(columns))[0]]
+    weights = paulis.weights(gf2.matmul(columns, code.checks))
+    order = np.lexsort([columns.sum(axis=1), weights])[: (weights <= budget.weight).sum()]
+    columns, weights = columns[order], weights[order]
+    basis = gf2.independent_rows(columns)
+    if len(basis) < code.l:
+        raise InputError(
+            f"The budget cannot be met: the stabilizers found of weight at most {budget.weight} "
+            f"span only {len(basis)} of the {code.l} generators of {code.name}."
+        )
+    if weights[basis].sum() > budget.total_weight:
+        raise InputError(
+            f"The budget cannot be met: the lightest generators found for {code.name} have total "
+            f"weight {weights[basis].sum()}, and max_total_weight is {budget.total_weight}."
+        )
+    return Candidates(columns, weights, basis)

@@ -7,17 +7,17 @@ may take that for another codeword. The order decides which tails there are.
 
 import numpy as np
 
-from qds_stim.analysis.faults import check_faults
+from qds_stim import paulis
 from qds_stim.bits import Indices, pack
-from qds_stim.codes import paulis
-from qds_stim.decoding.rounds.two_step import correct_rounds
-from qds_stim.decoding.syndromes.step_two import depolarizing_step_two, one_qubit_classes
-from qds_stim.decoding.words.step_one import StepOne
+from qds_stim.circuits.description import Description
+from qds_stim.circuits.experiments import memory_circuit
+from qds_stim.circuits.noise import CircuitNoise
+from qds_stim.decoders.step_one import StepOne
+from qds_stim.decoders.step_two import depolarizing_step_two, one_qubit_classes
+from qds_stim.decoders.two_step import correct_rounds
 from qds_stim.design.clock import Clock
-from qds_stim.generation.description import Description
-from qds_stim.generation.experiments import memory_circuit
-from qds_stim.generation.noise import CircuitNoise
-from qds_stim.sm_codes.plan import MeasurementPlan
+from qds_stim.faults.fault_check import check_faults
+from qds_stim.plans.plan import MeasurementPlan
 
 _CONFIRMING_NOISE = CircuitNoise.from_p(1e-3)
 _MOVES = 6000

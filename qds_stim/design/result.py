@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from qds_stim.sm_codes.plan import MeasurementPlan
+from qds_stim.plans.plan import MeasurementPlan
 
 
 @dataclass(frozen=True)

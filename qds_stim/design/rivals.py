@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from qds_stim.analysis.estimate import estimate
-from qds_stim.analysis.overheads import largest_t
-from qds_stim.codes import paulis
+from qds_stim import paulis
+from qds_stim.circuits.experiments import single_shot_circuit
+from qds_stim.circuits.noise import Noise
 from qds_stim.codes.stabilizer_code import StabilizerCode
-from qds_stim.design import objective
+from qds_stim.design import anneal as objective
 from qds_stim.design.budget import Budget
 from qds_stim.design.result import Entry
 from qds_stim.errors import InputError
-from qds_stim.generation.experiments import single_shot_circuit
-from qds_stim.generation.noise import Noise
+from qds_stim.faults.estimates import estimate
 from qds_stim.limits import MAX_T
-from qds_stim.sm_codes.plan import MeasurementPlan, css_halves
+from qds_stim.plans.overheads import largest_t
+from qds_stim.plans.plan import MeasurementPlan, css_halves
 
 
 def _largest_fit(

@@ -10,19 +10,17 @@ from functools import partial
 
 import numpy as np
 
+from qds_stim.circuits.noise import Noise, PhenomenologicalNoise, UniformNoise
 from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.design import rivals
-from qds_stim.design.budget import Budget
-from qds_stim.design.candidates import find_candidates
-from qds_stim.design.chain import Chain
+from qds_stim.design.anneal import ALL_CODEWORDS, Chain
+from qds_stim.design.budget import Budget, find_candidates
 from qds_stim.design.clock import Clock, in_threads
-from qds_stim.design.objective import ALL_CODEWORDS
 from qds_stim.design.ordering import fault_tolerant_order, survives_single_faults
 from qds_stim.design.result import Design, Entry
-from qds_stim.design.tolerant.search import design_tolerant
+from qds_stim.design.tolerant_search import design_tolerant
 from qds_stim.errors import InputError, require_int, require_number, require_type
-from qds_stim.generation.noise import Noise, PhenomenologicalNoise, UniformNoise
-from qds_stim.sm_codes.plan import MeasurementPlan, css_halves
+from qds_stim.plans.plan import MeasurementPlan, css_halves
 
 MAX_DESIGN_GENERATORS = 256
 _LEAST_ORDERING_SECONDS = 10

@@ -4,8 +4,8 @@ import itertools
 from pathlib import Path
 
 import qds_stim as qds
-from qds_stim.analysis.overheads import EXTRA_MEASUREMENTS
-from qds_stim.collection.figures.styles import COLOURS
+from qds_stim.plans.overheads import EXTRA_MEASUREMENTS
+from qds_stim.plotting.styles import COLOURS
 from results import tools
 from results.tools import Row, where
 

@@ -7,8 +7,8 @@ from functools import partial
 import stim
 
 import qds_stim as qds
-from qds_stim.decoding.face.judge import judge
-from qds_stim.decoding.face.registry import DECODER_NAMES, compile_decoder, postselection_mask
+from qds_stim.decoders.registry import DECODER_NAMES, compile_decoder, postselection_mask
+from qds_stim.decoders.verdicts import judge
 from qds_stim.intervals import binomial_interval
 from results.speed.circuits import plan, redrawn, stims_surface_code
 from results.speed.timing import REPEATS, Measurement, in_turns, processor_seconds

@@ -10,7 +10,7 @@ from sinter._collection._sampler_ramp_throttled import RampThrottledSampler
 from sinter._decoding._stim_then_decode_sampler import StimThenDecodeSampler
 
 import qds_stim as qds
-from qds_stim.decoding.face.registry import error_model_for
+from qds_stim.decoders.registry import error_model_for
 from results.speed.circuits import plan, redrawn, single_shot, stims_surface_code
 from results.speed.timing import Measurement, Program, compare, compare_programs, processor_seconds
 

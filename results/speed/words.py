@@ -7,8 +7,8 @@ import numpy as np
 
 import qds_stim as qds
 from qds_stim.bits import Bits, pack, unpack
-from qds_stim.decoding.words.bch_decoder import BchDecoder
-from qds_stim.sm_codes.field import PRIMITIVE_POLYNOMIALS
+from qds_stim.decoders.codeword_search import BchDecoder
+from qds_stim.plans.bch import PRIMITIVE_POLYNOMIALS
 from results.speed.timing import Measurement, compare, per_second
 
 

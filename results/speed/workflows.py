@@ -10,7 +10,7 @@ import sinter
 from distributed import Client, LocalCluster
 
 import qds_stim as qds
-from qds_stim.generation.cost import round_cost
+from qds_stim.circuits.round_cost import round_cost
 from results.speed.circuits import phenomenological, plan, single_shot
 from results.speed.timing import (
     Measurement,

@@ -1,1 +1,0 @@
-"""Rare failure rates, fault checks and overheads."""

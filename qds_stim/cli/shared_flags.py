@@ -1,0 +1,203 @@
+"""The flags that several commands share, and the values that flags take."""
+
+import argparse
+import json
+import re
+from argparse import ArgumentTypeError
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+import stim
+
+from qds_stim.code_files.generator_matrices import LAYOUTS
+from qds_stim.codes.catalogue import CODE_NAMES
+from qds_stim.errors import InputError, shorten
+from qds_stim.files import as_text, read_bytes
+from qds_stim.plans.plan import MeasurementPlan
+from qds_stim.plans.schemes import SCHEME_NAMES
+
+# The values that flags take: counts such as 1e15, rates such as p/10, and rounds such as 3d.
+
+MOST_CIRCUITS = 10_000
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A number, or that many times a base: p for a rate, and the distance for rounds."""
+
+    number: float
+    is_multiple: bool = False
+
+    def at(self, base: float) -> float:
+        """Rounded so that p/10 at 0.003 is the very number that 0.0003 is."""
+        return float(f"{self.number * base:.12g}") if self.is_multiple else self.number
+
+
+def count(text: str) -> int:
+    """A whole number, read exactly even when it is written as 1e18."""
+    try:
+        number = Decimal(text)
+        if number.is_finite() and number.adjusted() < 100 and number == int(number):
+            return int(number)
+    except InvalidOperation:
+        pass
+    raise ArgumentTypeError(f"{shorten(text)!r} is not a whole number such as 1000 or 1e15")
+
+
+def _rate(text: str) -> Scaled:
+    if found := re.fullmatch(rf"(?:({_NUMBER})\*?)?p(?:/({_NUMBER}))?", text):
+        times, over = (float(part or 1) for part in found.groups())
+        return Scaled(times / over, True)
+    return Scaled(float(text))
+
+
+def rates(text: str) -> list[Scaled]:
+    """A rate, a multiple of p, or COUNT of either at equal ratios from LOW to HIGH.
+
+    >>> [rate.at(0.002) for text in ("1e-4:1e-2:3", "5p", "p/10") for rate in rates(text)]
+    [0.0001, 0.001, 0.01, 0.01, 0.0002]
+    """
+    try:
+        if ":" not in text:
+            return [_rate(text)]
+        first, last, steps = text.split(":")
+        low, high, size = _rate(first), _rate(last), int(steps)
+    except (ValueError, ZeroDivisionError) as error:
+        raise ArgumentTypeError(
+            f"{shorten(text)!r} is not a rate such as 0.001, a multiple such as 5p or p/10, "
+            "or a range LOW:HIGH:COUNT"
+        ) from error
+    if low.is_multiple != high.is_multiple:
+        raise ArgumentTypeError(f"both ends of {text}, or neither, must be multiples of p")
+    if not (0 < low.number < high.number < 1e100 and 2 <= size <= MOST_CIRCUITS):
+        raise ArgumentTypeError(
+            f"the logarithmic range {shorten(text)} needs 0 < LOW < HIGH, "
+            f"and a COUNT from 2 to {MOST_CIRCUITS:,}"
+        )
+    shares = (step / (size - 1) for step in range(1, size - 1))
+    # Six digits are all that a circuit keeps on its way to a worker.
+    inner = (float(f"{low.number ** (1 - s) * high.number**s:.6g}") for s in shares)
+    return [low, *(Scaled(number, low.is_multiple) for number in inner), high]
+
+
+def rounds(text: str) -> Scaled:
+    if found := re.fullmatch(r"(?:([0-9]{1,9})\*?)?d", text):
+        return Scaled(int(found[1] or 1), True)
+    try:
+        return Scaled(int(text))
+    except ValueError as error:
+        raise ArgumentTypeError(
+            f"{shorten(text)!r} is not a whole number or a multiple of the distance, such as 3d"
+        ) from error
+
+
+def processes(text: str) -> int | None:
+    return None if text == "auto" else int(text)
+
+
+def key_value(text: str) -> tuple[str, list[str]]:
+    key, _, values = text.partition("=")
+    if not (key and values):
+        raise ArgumentTypeError(f"{shorten(text)!r} is not KEY=VALUE")
+    return key, values.split(",")
+
+
+# Flags and output that several commands share.
+
+DECODER_HELP = (
+    "qds-two-step (default), qds-matching, qds-exact, pymatching, or another of those in "
+    "docs/decoders.md; an unknown name gets the whole list"
+)
+
+
+def add_code_flags(
+    parser: argparse.ArgumentParser, nargs: Any = None, *, required: bool = True
+) -> None:
+    parser.add_argument(
+        "--code",
+        required=required,
+        nargs=nargs,
+        help=f"the stabilizer code: {', '.join(CODE_NAMES)}; a file; or a CSS pair HX_FILE,HZ_FILE",
+    )
+    parser.add_argument(
+        "--code_layout", choices=LAYOUTS, help="how to read a file that could be read in two ways"
+    )
+    parser.add_argument(
+        "--split_css", action="store_true", help="encode the X and the Z generators separately"
+    )
+
+
+def add_sm_flag(parser: argparse.ArgumentParser, nargs: Any = None) -> None:
+    parser.add_argument(
+        "--sm",
+        nargs=nargs,
+        default=["none"] if nargs else "none",
+        help=f"how the syndrome is encoded: {', '.join(SCHEME_NAMES)} (default); or a plan file. "
+        "T is how many wrong outcomes a round can correct",
+    )
+
+
+def add_json_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def add_postselect_flag(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument(
+        "--no_postselect",
+        dest="postselect",
+        action="store_false",
+        help="keep the shots in which the check of a cat fires; decoders see the checks as flags",
+    )
+
+
+def add_circuit_flags(parser: argparse.ArgumentParser) -> None:
+    """For a command that takes one of our circuits and one decoder."""
+    parser.add_argument("circuit", metavar="FILE.stim", help="a circuit from generate")
+    parser.add_argument("--decoder", default="qds-two-step", help=DECODER_HELP)
+    add_postselect_flag(parser)
+    add_json_flag(parser)
+
+
+def read_circuit(path: str) -> stim.Circuit:
+    text = as_text(read_bytes(path))
+    if not text.strip():
+        raise InputError(f"{path} is empty.")
+    try:
+        return stim.Circuit(text)
+    except (ValueError, IndexError) as error:
+        cause = shorten(str(error).strip().splitlines()[0].rstrip("."), 120)
+        raise InputError(f"{path} is not a Stim circuit: {cause}.") from error
+
+
+def plan_summary(plan: MeasurementPlan) -> dict[str, Any]:
+    code = plan.code
+    return {
+        "code": code.name,
+        "sm": plan.name,
+        "n": code.n,
+        "k": code.k,
+        "generators": code.generators,
+        "dependent_generators": len(code.redundant),
+        "measurements": plan.measurements,
+        "extra_measurements": plan.extra_measurements,
+        "t": plan.t,
+        "t_is_bound": plan.t_is_bound,
+        "max_weight": plan.max_weight,
+        "total_weight": plan.total_weight,
+        "stabilizers": plan.stabilizers,
+        "generator_matrix": [(row + ord("0")).tobytes().decode() for row in plan.generator_matrix],
+    }
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def print_table(rows: Sequence[Sequence[object]]) -> None:
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())

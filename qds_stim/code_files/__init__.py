@@ -1,0 +1,1 @@
+"""Turning users' files and Python objects into rows of Pauli operators."""

@@ -1,1 +1,0 @@
-"""The parts of a figure: its curves, their styles, its words and its axes."""

@@ -1,0 +1,1 @@
+"""The decoders, their registry and their guards."""

@@ -1,0 +1,58 @@
+"""What a stopping rule costs: the rounds that its cycles take in sampled shots."""
+
+import numpy as np
+import stim
+
+from qds_stim.bits import nonzero_rows
+from qds_stim.decoders.registry import postselection_mask
+from qds_stim.decoders.stopping import CompiledStopping
+from qds_stim.error_models.fault_list import plain_error_model
+from qds_stim.errors import InputError, require_int
+
+_BATCH_BITS = 2**26
+
+
+def mean_rounds(
+    circuit: stim.Circuit, decoder: str, *, shots: int = 100_000, seed: int = 0
+) -> float:
+    """The mean rounds in a cycle of `qds-shor` or `qds-adaptive`, among the shots that are kept.
+
+    This times the plan's length is the mean number of measurements in a cycle, also where the X and
+    the Z half stop apart. The end of a memory cuts off long cycles more often than short ones, so
+    only the cycles that start with room for the longest are counted.
+
+    Args:
+        circuit: A memory of plain rounds, at least as long as the longest cycle.
+        decoder: "qds-shor" or "qds-adaptive".
+        shots: How many to sample. Those in which the check of a cat fires are left out.
+        seed: Seeds the sampling.
+
+    >>> import qds_stim as qds
+    >>> plan = qds.MeasurementPlan.from_name(qds.StabilizerCode.from_name("color:5"), "none")
+    >>> circuit = qds.memory_circuit(plan, qds.UniformNoise(p_data=0, p_meas=0), rounds=9)
+    >>> mean_rounds(circuit, "qds-shor", shots=10)
+    3.0
+    """
+    if decoder not in ("qds-shor", "qds-adaptive"):
+        raise InputError(f"Only qds-shor and qds-adaptive have cycles, not {decoder!r}.")
+    shots = require_int("shots", shots, 1, 10**12)
+    stopping = CompiledStopping(plain_error_model(circuit), adaptive=decoder == "qds-adaptive")
+    if stopping.rounds < stopping.longest_cycle:
+        raise InputError(
+            f"A cycle of {decoder} can take {stopping.longest_cycle} rounds on this code, so its "
+            f"mean needs a memory that long, not of {stopping.rounds}."
+        )
+    sampler = circuit.compile_detector_sampler(seed=require_int("seed", seed, 0, 2**64 - 1))
+    checks, batch = postselection_mask(circuit), 1 + _BATCH_BITS // circuit.num_measurements
+    counted = np.zeros(2, np.int64)
+    for start in range(0, shots, batch):
+        events = sampler.sample(min(batch, shots - start), bit_packed=True)
+        kept = events if checks is None else events[~nonzero_rows(events & checks)]
+        counted += stopping.count_cycles(kept)
+    cycles, rounds = counted.tolist()
+    if not cycles:
+        raise InputError(
+            f"Postselection kept none of {shots:,} shots: use the extraction cat-redrawn, which "
+            "prepares a rejected cat again."
+        )
+    return rounds / cycles

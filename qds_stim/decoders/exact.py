@@ -1,0 +1,252 @@
+"""qds-exact and qds-sectors, which sum over every explanation of a history."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+import sinter
+import stim
+
+from qds_stim import gf2, paulis
+from qds_stim.bits import (
+    Bytes,
+    Flags,
+    Floats,
+    Indices,
+    bytes_to_limbs,
+    limbs_to_bytes,
+    pack,
+    unpack,
+)
+from qds_stim.decoders.forward_pass import Steps, Tables, most_likely_classes
+from qds_stim.decoders.remembered import Remembered
+from qds_stim.decoders.suggest import MAX_EXACT_BITS, MAX_HALF_BITS, halves, instead_of
+from qds_stim.distributions import add_faults, walsh_hadamard
+from qds_stim.error_models.described_model import NO_SLOT, Model
+from qds_stim.error_models.detection_events import WordReader, checked_events
+from qds_stim.error_models.fault_list import merge
+from qds_stim.errors import InputError
+from qds_stim.linear_map import LinearMap
+
+# From a model to the forward pass's steps, for a sector: some or all of the bits of a class.
+#
+# Every fault belongs to one step. It may flip that step's outcome and fire its checks, and it
+# leaves a data error, which all later outcomes see. A measurement that tells the sector nothing has
+# no step, and its faults join the step before. The first step reads nothing.
+
+_TABLE_BYTES = 2**29
+
+
+def check_numbers(model: Model) -> Indices:
+    """For each detector that is a check, its number within its cat from 1 up, else 0."""
+    checks = np.flatnonzero(model.check_slots != NO_SLOT)
+    checks = checks[np.argsort(model.check_slots[checks], kind="stable")]
+    slots, numbers = model.check_slots[checks], np.zeros(len(model.check_slots), np.int64)
+    numbers[checks] = np.arange(len(slots)) - np.searchsorted(slots, slots) + 1
+    return numbers
+
+
+def require_steps(model: Model, name: str, instead: str) -> None:
+    """Refuses a model that is no chain of steps."""
+    if (np.minimum(model.outcome_slots, model.check_slots) == NO_SLOT).any():
+        raise InputError(f"{name} cannot use the detectors added to this circuit: {instead}.")
+    fault, detector = model.faults.effects[:, : model.faults.detectors].nonzero()
+    slots = model.check_slots[detector]
+    if not (model.fits.all() and ((slots == NO_SLOT) | (slots == model.steps[fault])).all()):
+        raise InputError(
+            f"{name} needs each fault to act within one measurement, and the noise added to "
+            f"this circuit links several: {instead}."
+        )
+
+
+def _by_kind(bits: int, reads: Indices, steps: Indices, masks: Indices, p: Floats) -> Steps:
+    """Merges the faults of a step that act alike, and finds the steps that repeat."""
+    keys, groups = np.unique((steps << 32 | masks)[masks > 0], return_inverse=True)
+    masks, p = keys & (2**32 - 1), merge(groups, p[masks > 0], len(keys))
+    cuts = np.searchsorted(keys >> 32, np.arange(1, len(reads)))
+    known: dict[bytes, int] = {}
+    members: list[Indices] = []
+    kinds = []
+    for faults in np.split(np.arange(len(keys)), cuts):
+        # The order of a sum decides its last bits, which must not make a new kind.
+        digits = np.rint(np.log(p[faults]) * 2**40)
+        kinds.append(known.setdefault(masks[faults].tobytes() + digits.tobytes(), len(known)))
+        if len(members) < len(known):
+            members.append(faults)
+    chosen, starts = np.concatenate(members), np.cumsum([0, *map(len, members)])
+    return Steps(bits, reads, np.array(kinds), starts, masks[chosen], p[chosen])
+
+
+def _transform(masks: Indices, probabilities: Floats, bits: int) -> Floats:
+    """A and B of one kind of step, by pattern of checks."""
+    joint = np.zeros(2 ** max(bits + 1, int(masks.max(initial=0)).bit_length()))
+    joint[0] = 1
+    order = np.argsort(masks, kind="stable")
+    add_faults(joint, masks[order], probabilities[order])
+    k = joint.reshape(-1, 2, 2**bits)
+    k /= np.maximum(k.sum(axis=(1, 2), keepdims=True), 1e-300)
+    for row in k.reshape(-1, 2**bits):
+        walsh_hadamard(row)
+    return np.stack([k[:, 0] + k[:, 1], k[:, 0] - k[:, 1]], axis=2) / 2
+
+
+def _tables(steps: Steps) -> Tables:
+    """If they are too large, only those for passed checks are kept. The rest take the slow pass."""
+    columns, reduced = np.zeros((len(steps.starts) - 1, steps.bits), np.int64), []
+    for kind, masks in enumerate(np.split(steps.masks, steps.starts[1:-1])):
+        classes, span = (masks & (2**steps.bits - 1)).tolist(), gf2.Span()
+        basis = [c for c in classes if span.add(c)]
+        for i, c in enumerate(basis):
+            columns[kind] |= (c >> np.arange(steps.bits) & 1) << i
+        inside = np.array([span.reduce(c)[1] for c in classes], np.int64)
+        reduced.append((inside | masks >> steps.bits << len(basis), len(basis)))
+    wanted = sum(2 ** max(rank, int(m.max(initial=0)).bit_length() - 1) for m, rank in reduced)
+    room = _TABLE_BYTES // 16
+    # A lane that has no table reads from the start, so the entries are at least one whole table.
+    entries, starts = np.zeros((max(min(wanted, room), 2**steps.bits), 2)), [0]
+    for (masks, rank), p in zip(
+        reduced, np.split(steps.probabilities, steps.starts[1:-1]), strict=True
+    ):
+        table = np.zeros((0, 2))
+        if starts[-1] + 2**rank <= room:
+            table = _transform(masks, p, rank)[: None if wanted <= room else 1].reshape(-1, 2)
+        starts.append(starts[-1] + len(table))
+        entries[starts[-2] : starts[-1]] = table
+    return Tables(columns, np.array([2**rank for _, rank in reduced]), np.array(starts), entries)
+
+
+class Sector:
+    """Finds the most likely observables among the chosen class bits.
+
+    Args:
+        model: It has passed `require_steps`, and each measurement sees all or none of the sector.
+        chosen: Which class bits to follow.
+        with_checks: Whether to follow the checks of cats, or take them to have passed.
+    """
+
+    def __init__(self, model: Model, chosen: Flags, *, with_checks: bool = True) -> None:
+        self._description = d = model.description
+        logicals, width = len(d.kept_logicals), len(d.class_operators)
+        is_visible = np.append(np.ones(logicals, bool), d.known_checks)
+        order = [*np.flatnonzero(chosen & is_visible), *np.flatnonzero(chosen & ~is_visible)]
+        project, bits = LinearMap.selecting(order, width), len(order)
+        self._visible = int((chosen & is_visible).sum())
+        self._count = 2 ** int(chosen[: d.observables].sum())
+        self._to_class = LinearMap(np.eye(width, dtype=np.uint8)[order])
+        columns = np.pad(d.sm_code.generator_matrix.T, ((0, 0), (logicals, 0)))
+        reads = np.tile(project(pack(columns)).view(np.int64)[:, 0], d.rounds)
+
+        numbers = check_numbers(model) * with_checks
+        checks = np.flatnonzero(numbers)
+        has_step = np.isin(np.arange(len(reads)), model.check_slots[checks]) | (reads > 0)
+        step_of = np.cumsum(np.append(has_step, False))
+        self._slots, self._is_read = np.flatnonzero(has_step), reads[has_step] > 0
+        self._checks = scipy.sparse.csr_array(
+            (1 << numbers[checks], (checks, step_of[model.check_slots[checks]])),
+            shape=(len(numbers), len(self._slots) + 1),
+        )
+        fired = model.faults.effects[:, : len(numbers)] @ ((1 << numbers) * (numbers > 0))
+        flipped = model.flipped & (np.append(reads, 0)[model.steps] > 0)
+        masks = project(model.classes).view(np.int64)[:, 0] | (fired | flipped) << bits
+        kept = model.passes_checks | with_checks
+        faults = (step_of[model.steps[kept]], masks[kept], model.faults.probabilities[kept])
+        self._steps = _by_kind(bits, np.append(0, reads[has_step]), *faults)
+
+        signatures = unpack(project(model.signatures[: len(numbers)]), self._visible)
+        self._final_syndrome, self._reader = LinearMap(signatures), WordReader(model)
+        is_seen = (model.outcome_slots != NO_SLOT) & (reads[model.outcome_slots % len(reads)] > 0)
+        self.reads = np.packbits(is_seen | (numbers > 0), bitorder="little")
+        self._remembered = Remembered(self._decode, -(-d.observables // 8))
+
+    @cached_property
+    def _tables(self) -> Tables:
+        return _tables(self._steps)
+
+    def decode(self, events: Bytes) -> Bytes:
+        """The packed observables, with zeros outside the sector."""
+        return self._remembered(events & self.reads)
+
+    def _decode(self, events: Bytes) -> Bytes:
+        # Shots that share a pass should need the same bounds, and quiet ones need fewer.
+        order = np.argsort(np.bitwise_count(events).sum(axis=1), kind="stable")
+        classes, batch = np.zeros((len(events), 1), np.int64), 1 + 2**18 // events.shape[1]
+        for start in range(0, len(events), batch):
+            shots = order[start : start + batch]
+            classes[shots, 0] = self._most_likely(events[shots])
+        return limbs_to_bytes(
+            self._to_class(classes.view(np.uint64)), self._description.observables
+        )
+
+    def _most_likely(self, events: Bytes) -> Indices:
+        d = self._description
+        words = self._reader.words(events)[: d.rounds].transpose(1, 0, 2)
+        outcomes = unpack(words, d.measurements).reshape(len(events), -1)
+        seen = np.zeros((len(events), len(self._slots) + 1), np.int64)
+        seen[:, 1:] = outcomes[:, self._slots] & self._is_read
+        if self._checks.nnz:
+            seen |= np.asarray(unpack(events, self._checks.shape[0]) @ self._checks)
+        lowest = self._final_syndrome(bytes_to_limbs(events)).view(np.int64)[:, 0]
+        return most_likely_classes(
+            seen, lowest, self._count, self._visible, self._steps, self._tables
+        )
+
+
+# qds-exact: the most likely observables, given the whole history.
+
+_MAX_STEP_BITS = 24  # class, flip and checks
+
+
+class CompiledExact(sinter.CompiledDecoder):
+    ignores_checks = False
+
+    def __init__(self, dem: stim.DetectorErrorModel) -> None:
+        model = Model.from_dem(dem)
+        d, instead = model.description, instead_of("qds-exact", model.description)
+        if (bits := len(d.class_operators)) > MAX_EXACT_BITS:
+            size = "l+k" if d.basis else "l+2k"
+            raise InputError(
+                f"qds-exact follows 2^({size}) classes of error, and {size} = {bits} is past its "
+                f"limit of {MAX_EXACT_BITS}: {instead}."
+            )
+        require_steps(model, "qds-exact", "use tesseract or bposd")
+        if (checks := check_numbers(model).max(initial=0)) > (most := _MAX_STEP_BITS - 1 - bits):
+            raise InputError(
+                f"qds-exact can follow {most} checks of one cat on this code, not {checks}: "
+                f"lower cat_verification, or {instead}."
+            )
+        self._detectors, self._whole = dem.num_detectors, Sector(model, np.ones(bits, bool))
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bytes) -> Bytes:
+        return self._whole.decode(checked_events(bit_packed_detection_event_data, self._detectors))
+
+
+# qds-sectors: the most likely observables of the X half and of the Z half, each by itself.
+
+_MAX_SECTOR_STEP_BITS = 20  # class, flip and checks: past this, following the checks is too slow
+
+
+class CompiledSectors(sinter.CompiledDecoder):
+    def __init__(self, dem: stim.DetectorErrorModel) -> None:
+        model = Model.from_dem(dem)
+        d, instead = model.description, instead_of("qds-sectors", model.description)
+        if not paulis.are_x_or_z(d.class_operators):
+            raise InputError(f"qds-sectors needs a CSS code, and this is not one: {instead}.")
+        if not paulis.are_x_or_z(d.measured):
+            raise InputError(
+                "qds-sectors needs each measured stabilizer to be all X or all Z: add --split_css, "
+                f"or {instead}."
+            )
+        if (bits := max(half.sum() for half in halves(d))) > MAX_HALF_BITS:
+            raise InputError(
+                f"qds-sectors follows each half's generators and logical operators, and {bits} are "
+                f"past its limit of {MAX_HALF_BITS}: {instead}."
+            )
+        require_steps(model, "qds-sectors", "use tesseract or bposd")
+        self.ignores_checks = bits + 1 + check_numbers(model).max(initial=0) > _MAX_SECTOR_STEP_BITS
+        self._halves = [Sector(model, h, with_checks=not self.ignores_checks) for h in halves(d)]
+        self._detectors = dem.num_detectors
+        self.reads = np.bitwise_or.reduce([half.reads for half in self._halves])
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bytes) -> Bytes:
+        events = checked_events(bit_packed_detection_event_data, self._detectors)
+        return np.bitwise_xor.reduce([half.decode(events) for half in self._halves])

@@ -1,1 +1,0 @@
-"""From a detector error model to predictions."""

@@ -1,1 +1,0 @@
-"""Decoders that see the whole history of a shot."""

@@ -1,1 +1,0 @@
-"""Reading a detector error model: its faults, and where its detectors sit."""

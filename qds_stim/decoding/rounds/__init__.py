@@ -1,1 +1,0 @@
-"""Decoders that correct after each round, or each cycle of rounds."""

@@ -1,1 +1,0 @@
-"""Step 2: decoding a syndrome into a correction."""

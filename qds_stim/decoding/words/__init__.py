@@ -1,1 +1,0 @@
-"""Step 1: decoding a noisy word into a syndrome."""

@@ -1,1 +1,0 @@
-"""The search for plans that tolerate T faults."""

@@ -1,0 +1,1 @@
+"""Reading a detector error model and its detection events."""

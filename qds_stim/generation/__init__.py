@@ -1,1 +1,0 @@
-"""From a measurement plan to a Stim circuit that describes itself."""

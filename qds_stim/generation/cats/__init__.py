@@ -1,1 +1,0 @@
-"""Cat states: how they are prepared and checked, and the noise on those that pass."""

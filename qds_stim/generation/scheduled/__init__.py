@@ -1,1 +1,0 @@
-"""Circuits in the native gates of a standard noise model, with operations side by side."""

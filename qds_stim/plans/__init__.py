@@ -1,0 +1,1 @@
+"""SM codes, the measurement plan and its overheads."""

@@ -1,1 +1,0 @@
-"""Syndrome measurement (SM) codes, and the measurement plans that they give."""

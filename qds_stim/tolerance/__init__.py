@@ -1,0 +1,1 @@
+"""Which errors and faults a round tolerates."""

@@ -1,0 +1,147 @@
+import numpy as np
+import pytest
+import sinter
+import stim
+from ldpc.sinter_decoders import SinterBpOsdDecoder
+from oracles import (
+    REFERENCE,
+    count_errors,
+    exact_rate,
+    is_plausible,
+    joint_distribution,
+    noise_of,
+    plan_of,
+    predict,
+    predict_everything,
+    reference_circuit,
+    sample,
+)
+
+import qds_stim as qds
+from qds_stim.decoders import exact as sector
+
+FOUR = qds.StabilizerCode.from_paulis(["XXXX", "-ZZZZ"])
+SIX = qds.StabilizerCode.from_paulis(["XXXXXX", "ZZZZZZ", "ZZIIII", "IIZZII"])
+
+
+def small_circuits(p):
+    five, circuit_noise = plan_of("five_qubit", "bch:1"), qds.CircuitNoise.from_p(p, p_idle=p / 3)
+    shuffled = qds.MeasurementPlan.from_stabilizers(FOUR, ["ZZZZ", "ZZZZ", "IIII", "YYYY", "XXXX"])
+    yield qds.single_shot_circuit(five, noise_of(p, 2 * p))
+    yield qds.single_shot_circuit(plan_of("five_qubit", "repeat:2"), noise_of(p, p / 2))
+    yield qds.memory_circuit(plan_of("five_qubit", "none"), noise_of(p, p, p / 5), rounds=2)
+    yield qds.memory_circuit(five, circuit_noise, rounds=1, extraction="bare")
+    yield qds.memory_circuit(plan_of("five_qubit", "none"), circuit_noise, rounds=1)
+    yield qds.memory_circuit(qds.MeasurementPlan.repeat(FOUR, copies=1), circuit_noise, rounds=2)
+    yield qds.memory_circuit(shuffled, circuit_noise, rounds=2, extraction="cat-redrawn")
+    plain = qds.MeasurementPlan.repeat(SIX, copies=1)
+    yield qds.memory_circuit(plain, circuit_noise, rounds=1, cat_verification=2)
+
+
+def assert_optimal(circuit):
+    joint = joint_distribution(circuit)
+    chosen = joint[np.arange(len(joint)), predict_everything(circuit, "qds-exact")]
+    assert chosen == pytest.approx(joint.max(axis=1), rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize("p", [0.02, 1e-4, 1e-9])
+def test_optimal_for_every_pattern_of_detectors(p):
+    """At 1e-9 most patterns are far below the rounding error of the fast pass."""
+    for circuit in small_circuits(p):
+        assert_optimal(circuit)
+
+
+def test_optimal_where_stims_decomposition_confuses_observables():
+    circuit = qds.memory_circuit(
+        plan_of("shor", "none"), qds.CircuitNoise.from_p(1e-3), rounds=1, extraction="bare"
+    )
+    assert_optimal(circuit)
+
+
+def test_optimal_when_the_tables_do_not_fit(monkeypatch):
+    monkeypatch.setattr(sector, "_TABLE_BYTES", 9 * (16 << 6))
+    for circuit in small_circuits(0.01):
+        assert_optimal(circuit)
+
+
+def test_optimal_with_noise_added_everywhere():
+    circuit = qds.memory_circuit(plan_of("five_qubit", "none"), noise_of(0, 0.01), rounds=2)
+    text = (
+        str(circuit)
+        .replace("MPP", "MPP(0.02)")
+        .replace("TICK", "E(0.003) X0 Y3 Z5\nY_ERROR(0.002) 1")
+    )
+    assert_optimal(stim.Circuit(text))
+
+
+@pytest.mark.parametrize("row", [row for row in REFERENCE if row[1] != "bch:3"])
+def test_reference_rates_by_summing(row):
+    assert exact_rate(reference_circuit(row), "qds-exact") == pytest.approx(row[6], rel=1e-4)
+
+
+@pytest.mark.parametrize("row", [row for row in REFERENCE if row[1] == "bch:3"])
+def test_reference_rates_by_estimate(row):
+    found = qds.estimate(reference_circuit(row), "qds-exact", precision=0.04, seconds=100)
+    assert found.rate == pytest.approx(row[6], rel=0.08)
+
+
+def test_sixteen_class_bits():
+    code = qds.StabilizerCode.from_paulis(
+        [g + "II" for g in plan_of("shor", "none").code.generators] + ["I" * 9 + "ZZ"]
+    )
+    wide = qds.StabilizerCode.from_paulis(
+        [g + "III" for g in code.generators] + ["I" * 11 + p for p in ("ZII", "IZI", "IIZ")]
+    )
+    assert wide.l + 2 * wide.k == 16
+    circuit = qds.memory_circuit(qds.MeasurementPlan.bch(wide, t=1), noise_of(0, 0.01), rounds=1)
+    assert count_errors(circuit, "qds-exact", 100) == 0
+    noisy = qds.memory_circuit(qds.MeasurementPlan.bch(wide, t=1), noise_of(0.02, 0.02), rounds=1)
+    assert count_errors(noisy, "qds-exact", 200) <= count_errors(noisy, "qds-two-step", 200)
+
+
+def test_refusals():
+    with pytest.raises(
+        qds.InputError, match=r"l\+2k = 26 .* use qds-sectors, qds-matching or qds-two-step-soft"
+    ):
+        count_errors(
+            qds.single_shot_circuit(plan_of("surface:5", "none"), noise_of(0, 0)), "qds-exact", 1
+        )
+    circuit = qds.memory_circuit(
+        plan_of("steane", "none"), noise_of(0, 0), rounds=1, extraction="mpp"
+    )
+    # An X that comes and goes again, by way of a spare qubit.
+    text = "X_ERROR(0.1) 20\n" + str(circuit).replace(
+        "DETECTOR(2, 0, 0, 0)", "CX 20 6\nDETECTOR(2, 0, 0, 0)", 1
+    )
+    text = text.replace("DETECTOR(4, 0, 0, 0)", "CX 20 6\nDETECTOR(4, 0, 0, 0)", 1)
+    with pytest.raises(qds.InputError, match="links several"):
+        count_errors(stim.Circuit(text), "qds-exact", 1)
+
+
+@pytest.mark.parametrize(("peer", "shots"), [("bposd", 3000), ("tesseract-short-beam", 300)])
+def test_no_worse_than_its_peers_on_the_same_shots(peer, shots):
+    circuit = qds.memory_circuit(
+        plan_of("steane", "bch:1"), qds.CircuitNoise.from_p(8e-3), rounds=1
+    )
+    events, observables = sample(circuit, shots)
+    ours, theirs = (
+        (predict(circuit, d, events) != observables).any(axis=1) for d in ("qds-exact", peer)
+    )
+    only_ours, only_theirs = (ours & ~theirs).sum(), (theirs & ~ours).sum()
+    assert theirs.sum() < count_errors(circuit, "vacuous", shots) / 2
+    assert only_ours <= only_theirs + 2 * np.sqrt(only_ours + only_theirs)
+
+
+def test_ldpcs_own_sinter_decoder_runs():
+    circuit = reference_circuit(REFERENCE[6])
+    decoders = {"theirs": SinterBpOsdDecoder(max_iter=20, osd_method="osd_cs", osd_order=4)}
+    task = sinter.Task(circuit=circuit, decoder="theirs")
+    (stats,) = sinter.collect(num_workers=1, tasks=[task], custom_decoders=decoders, max_shots=2000)
+    assert stats.errors < 60
+
+
+def test_bposd_tells_apart_errors_with_the_same_detectors():
+    circuit = qds.single_shot_circuit(plan_of("surface:3", "none"), noise_of(0.02, 1e-4))
+    assert is_plausible(
+        count_errors(circuit, "bposd", 5000), 5000, 1.1 * exact_rate(circuit, "qds-exact")
+    )

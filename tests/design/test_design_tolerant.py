@@ -1,0 +1,130 @@
+"""design --tolerate, against the definition spelled out on Pauli strings and on real circuits."""
+
+import _thread
+import itertools
+import json
+
+import numpy as np
+import pytest
+from test_tolerance import brute_force
+
+import qds_stim as qds
+from qds_stim.design import tolerant_rivals as rivals
+from qds_stim.design import tolerant_stages as seeker
+from qds_stim.design.budget import Budget
+from qds_stim.design.result import Entry
+from qds_stim.design.tolerant_walk import Risk, kinds_of_plan
+
+
+@pytest.fixture(autouse=True)
+def unhurried(monkeypatch):
+    """Each second of these tests is a thousandth of the usual work, so the clock never matters."""
+    monkeypatch.setattr(seeker, "WORK_PER_SECOND", seeker.WORK_PER_SECOND // 1000)
+    monkeypatch.setattr(seeker, "_EPOCH", seeker._EPOCH / 100)
+    monkeypatch.setattr(rivals, "_SAMPLES", 10_000)
+
+
+@pytest.fixture
+def unmeasured(monkeypatch):
+    monkeypatch.setattr(rivals, "measure", lambda plan, fits, *_: Entry(plan, fits, 0.0, 1.0))
+
+
+def design(code, tolerate=1, seconds=300, **options):
+    code = qds.StabilizerCode.from_name(code)
+    return qds.design_plan(code, tolerate=tolerate, seconds=seconds, **options)
+
+
+def test_a_proof_that_no_split_steane_plan_is_shorter():
+    found = design("steane", split_css=True)
+    plan = found.plan
+    assert (plan.measurements, found.is_shortest, brute_force(plan, 1)) == (10, True, True)
+    # X halves of 4 that start with two different stabilizers, up to a symmetry of the code.
+    z_half = plan.generator_matrix[:, ~plan.checks[:, :7].any(axis=1)]
+    x_rows = np.flatnonzero(~z_half.any(axis=1))
+    for rest in itertools.product(range(1, 8), repeat=2):
+        if max(rest) >= 4:
+            x_half = np.zeros((6, 4), int)
+            x_half[x_rows] = np.array([1, 2, *rest]) >> np.arange(3)[:, None] & 1
+            shorter = np.hstack([x_half, z_half])
+            assert not brute_force(qds.MeasurementPlan.from_generator_matrix(plan.code, shorter), 1)
+
+
+def test_x_and_z_together_are_shorter_and_survive_every_fault():
+    found = design("steane", seconds=1500)
+    assert (found.plan.measurements, found.is_shortest, found.cut_short) == (7, False, False)
+    circuit = qds.memory_circuit(found.plan, qds.CircuitNoise.from_p(1e-3, p_idle=1e-4), rounds=3)
+    assert qds.check_faults(circuit, "qds-lookup", max_examples=0).failing == 0
+
+
+@pytest.mark.usefixtures("unmeasured")
+def test_two_faults_with_unlike_halves_and_light_stabilizers():
+    found = design("surface:5", 2, max_weight=4, split_css=True, seconds=600)
+    assert found.plan.max_weight == 4
+    assert found.plan.measurements <= 48
+    assert brute_force(found.plan, 2)
+    fitting = [entry.plan.name for entry in found.comparison if entry.fits]
+    assert fitting == ["designed", "repeat:4 split"]
+
+
+def test_a_budget_is_kept_and_the_seed_repeats():
+    budget = {"max_measurements": 11, "max_total_weight": 44, "split_css": True}
+    plans = [design("steane", **budget, seconds=40, seed=s).plan for s in (1, 1, 2)]
+    assert plans[0].stabilizers == plans[1].stabilizers != plans[2].stabilizers
+    for plan in plans:
+        assert plan.measurements <= 11
+        assert plan.total_weight <= 44
+        assert brute_force(plan, 1)
+
+
+def test_the_risk_follows_the_failure_rate_of_the_real_circuit():
+    code, noise = qds.StabilizerCode.from_name("five_qubit"), qds.CircuitNoise.from_p(1e-4)
+    rng = np.random.default_rng(0)
+    ((part,),), _ = kinds_of_plan(code, 1, Budget(99, 5, 999), False, rng)
+    risk, ratios = Risk(part, noise), []
+    for length in (7, 10, 16):
+        while True:
+            chosen = np.append(part.basis, rng.integers(15, size=length - 4))
+            plan = qds.MeasurementPlan.from_generator_matrix(code, part.columns[chosen].T)
+            if brute_force(plan, 1):
+                break
+        options = {"extraction": "cat-redrawn", "cat_preparation": "tree"}
+        circuit = qds.memory_circuit(plan, noise, rounds=10, **options)
+        rate = qds.estimate(circuit, "qds-lookup", precision=0.1, seconds=100).rate / 10
+        ratios.append(risk(chosen)[0] / rate)
+    assert 0.7 < min(ratios) <= max(ratios) < 1.6
+
+
+@pytest.mark.usefixtures("unmeasured")
+def test_ctrl_c_keeps_a_tolerant_plan():
+    def interrupt(status):
+        if status.startswith("Shortening"):
+            _thread.interrupt_main()
+
+    found = design("color:5", 2, split_css=True, seconds=10**5, progress=interrupt)
+    assert (found.cut_short, brute_force(found.plan, 2)) == (True, True)
+
+
+def test_the_command_writes_a_plan_that_describe_confirms(cli):
+    line = "design --code steane --tolerate 1 --split_css --p 1e-4 --p_idle 1e-5 --seconds 50"
+    designed = json.loads(cli(f"{line} --out p.txt --json"))
+    described = json.loads(cli("describe --code steane --sm p.txt --json"))
+    assert designed["stabilizers"] == described["stabilizers"]
+    assert (designed["tolerates"], designed["is_shortest"]) == (described["tolerated_faults"], True)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("steane --tolerate 2", "needs a distance of 5"),
+        ("steane --tolerate 0", "tolerate must be"),
+        ("surface:9 --tolerate 4", "so tolerate fewer"),
+        ("steane --tolerate 1 --fault_tolerant", "only one of them"),
+        ("steane --tolerate 1 --split_css --max_measurements 9", "needs at least 10 measurements"),
+        ("steane --tolerate 1 --max_total_weight 24", "the nearest has"),
+        ("five_qubit --tolerate 1 --split_css", "all X or all Z"),
+        ("steane --max_measurements 9 --p 1e-3", "only --tolerate"),
+        ("steane --max_measurements 9 --noise circuit", "Without tolerate"),
+    ],
+)
+def test_refusals(cli, flags, message):
+    assert message in cli(f"design --seconds 50 --code {flags}", refused=True)
