@@ -3,11 +3,12 @@
 import contextlib
 import multiprocessing
 import os
-import sys
 import tempfile
 import zlib
 from collections.abc import Hashable
 from functools import cache
+
+from qds_stim.progress import note
 
 _said: set[tuple[str, Hashable]] = set()
 
@@ -39,4 +40,4 @@ def warn_once(text: str, about: Hashable) -> None:
     if key not in _said:
         _said.add(key)
         if _is_first((parent and parent.pid) or os.getpid(), text) or not parent:
-            print(text, file=sys.stderr, flush=True)
+            note(text)
