@@ -6,7 +6,9 @@ import re
 import uuid
 from pathlib import Path
 
-from qds_stim.errors import InputError
+import stim
+
+from qds_stim.errors import InputError, shorten
 from qds_stim.limits import MAX_FILE_BYTES
 
 StrPath = str | os.PathLike[str]
@@ -39,6 +41,18 @@ def text_encoding(data: bytes) -> str:
 def as_text(data: bytes) -> str:
     """The text of a file in any Unicode encoding, with plain newlines."""
     return re.sub("\r+\n|\r", "\n", data.decode(text_encoding(data), errors="replace"))
+
+
+def read_circuit(path: StrPath, most: int = MAX_FILE_BYTES) -> stim.Circuit:
+    """The Stim circuit in a file of at most this size."""
+    text = as_text(read_bytes(path, most))
+    if not text.strip():
+        raise InputError(f"{path} is empty.")
+    try:
+        return stim.Circuit(text)
+    except (ValueError, IndexError) as error:
+        cause = shorten(str(error).strip().splitlines()[0].rstrip("."), 120)
+        raise InputError(f"{path} is not a Stim circuit: {cause}.") from error
 
 
 def write_atomically(path: StrPath, data: str | bytes) -> None:

@@ -23,8 +23,8 @@ import stim
 from matplotlib.figure import Figure
 
 import qds_stim as qds
+from qds_stim.cli.collect import tasks_of
 from qds_stim.cli.main import build_parser
-from qds_stim.cli.pairs import suitable_tasks
 from qds_stim.collection.local_workers import allowed_cpus
 from qds_stim.collection.stats_file import read_stats
 from qds_stim.collection.tasks import complete_task
@@ -45,7 +45,7 @@ def run_study(measure: Callable[[], None], draw: Callable[[], None]) -> None:
 
 def sweep(flags: str) -> list[sinter.Task]:
     """The tasks that `qds-stim collect` would make of these flags."""
-    return suitable_tasks(build_parser().parse_args(["collect", *shlex.split(flags)]), ())
+    return tasks_of(build_parser().parse_args(["collect", *shlex.split(flags)]))
 
 
 def task(circuit: stim.Circuit, decoder: str, **metadata: object) -> sinter.Task:

@@ -3,12 +3,23 @@
 import argparse
 import contextlib
 import sys
+from collections.abc import Container, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from qds_stim.cli import shared_flags
+from qds_stim.cli.noise_flags import given_rates
 from qds_stim.cli.plot import add_figure_flags, layout_for, print_points
 from qds_stim.cli.shared_flags import DECODER_HELP, add_postselect_flag
-from qds_stim.cli.sweep import add_sweep_flags
+from qds_stim.cli.sweep import add_sweep_flags, given_flags, swept_recipes
+from qds_stim.collection.sweep import named_circuits
+from qds_stim.errors import InputError
+from qds_stim.progress import Progress
+
+if TYPE_CHECKING:
+    import sinter
+
+    from qds_stim.collection.pairing import LabelledCircuit
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -70,10 +81,35 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add_figure_flags(parser)
 
 
+def _circuits(args: argparse.Namespace, progress: Progress) -> "Iterator[LabelledCircuit]":
+    from qds_stim.collection.pairing import LabelledCircuit
+
+    if not args.code and not args.circuits:
+        raise InputError("collect needs --code or --circuits (see qds-stim collect --help).")
+    if not args.code and (flags := given_flags(args)):
+        raise InputError(f"--{flags[0]} needs --code: it cannot change the files of --circuits.")
+    if args.code:
+        circuits = named_circuits(swept_recipes(args), progress)
+        if not given_rates(args):
+            raise InputError("There is no noise to sample: give --p_data and --p_meas, or --p.")
+        yield from (LabelledCircuit.from_text(*item) for item in circuits.items())
+    yield from map(LabelledCircuit.from_file, args.circuits)
+
+
+def tasks_of(args: argparse.Namespace, sampled: Container[str] = ()) -> "list[sinter.Task]":
+    """The tasks that these flags ask for. sampled holds the ids of those that have statistics."""
+    from qds_stim.collection.pairing import suitable_tasks
+
+    with Progress() as progress:
+        circuits = _circuits(args, progress)
+        return suitable_tasks(
+            circuits, args.decoders, progress, postselect=args.postselect, sampled=sampled
+        )
+
+
 def run(args: argparse.Namespace) -> None:
     import sinter
 
-    from qds_stim.cli.pairs import suitable_tasks
     from qds_stim.collection.cluster_workers import connect
     from qds_stim.collection.collector import collect
     from qds_stim.collection.stats_file import read_stats
@@ -88,7 +124,7 @@ def run(args: argparse.Namespace) -> None:
 
     stats_path, plot_path = args.out_dir / "stats.csv", args.out_dir / "plot.png"
     earlier = read_stats(stats_path) if stats_path.is_file() else []
-    tasks = suitable_tasks(args, {stats.strong_id for stats in earlier})
+    tasks = tasks_of(args, {stats.strong_id for stats in earlier})
     facts = stored_facts(stats_path) | measured_facts(tasks)
     planned = [
         sinter.TaskStats(strong_id=t.strong_id(), decoder=t.decoder, json_metadata=t.json_metadata)

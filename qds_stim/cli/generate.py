@@ -6,8 +6,11 @@ import shlex
 import sys
 from pathlib import Path
 
-from qds_stim.cli.sweep import add_sweep_flags, named_circuits, write_circuits
+from qds_stim.cli.sweep import add_sweep_flags, swept_recipes
+from qds_stim.collection.sweep import named_circuits
 from qds_stim.errors import InputError
+from qds_stim.files import write_atomically
+from qds_stim.progress import Progress
 
 _CHECK = re.compile(r"DETECTOR(?:\[.*\])?\((?:[^,)]+, ){3}[1-9]")  # a fourth coordinate
 
@@ -37,9 +40,12 @@ def _sinter_command(paths: list[Path], folder: Path, has_checks: bool) -> str:
 
 
 def run(args: argparse.Namespace) -> None:
-    circuits = named_circuits(args)
+    with Progress() as progress:
+        circuits = named_circuits(swept_recipes(args), progress)
     if args.out_dir:
-        paths = write_circuits(circuits, args.out_dir)
+        paths = [args.out_dir / f"{name}.stim" for name in circuits]
+        for path, text in zip(paths, circuits.values(), strict=True):
+            write_atomically(path, text)
         print(*paths, sep="\n", flush=True)
         command = _sinter_command(paths, args.out_dir, any(map(_CHECK.search, circuits.values())))
         print(f"To sample with sinter, run:\n{command}", file=sys.stderr)

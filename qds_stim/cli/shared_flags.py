@@ -9,12 +9,10 @@ from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-import stim
-
 from qds_stim.code_files.generator_matrices import LAYOUTS
 from qds_stim.codes.catalogue import CODE_NAMES
-from qds_stim.errors import InputError, shorten
-from qds_stim.files import as_text, read_bytes
+from qds_stim.errors import shorten
+from qds_stim.files import read_circuit as read_circuit
 from qds_stim.plans.plan import MeasurementPlan
 from qds_stim.plans.schemes import SCHEME_NAMES
 
@@ -159,17 +157,6 @@ def add_circuit_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--decoder", default="qds-two-step", help=DECODER_HELP)
     add_postselect_flag(parser)
     add_json_flag(parser)
-
-
-def read_circuit(path: str) -> stim.Circuit:
-    text = as_text(read_bytes(path))
-    if not text.strip():
-        raise InputError(f"{path} is empty.")
-    try:
-        return stim.Circuit(text)
-    except (ValueError, IndexError) as error:
-        cause = shorten(str(error).strip().splitlines()[0].rstrip("."), 120)
-        raise InputError(f"{path} is not a Stim circuit: {cause}.") from error
 
 
 def plan_summary(plan: MeasurementPlan) -> dict[str, Any]:

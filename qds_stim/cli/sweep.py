@@ -1,31 +1,21 @@
-"""The flags that generate and collect share, and the named circuits of all their combinations."""
+"""The flags that generate and collect share, and the circuits that they ask for."""
 
 import argparse
-import hashlib
-import itertools
 import math
-import re
-import warnings
 from collections.abc import Collection, Iterator
-from pathlib import Path
 
 from qds_stim.circuits.cats import PREPARATIONS
 from qds_stim.circuits.description import EXPERIMENTS
-from qds_stim.circuits.experiments import circuit_text
 from qds_stim.circuits.gadgets import GADGETS
-from qds_stim.circuits.options import resolve_verification
 from qds_stim.cli import shared_flags
 from qds_stim.cli.noise_flags import NOISES, RATE_FLAGS, add_rate_flags, given_rates, noise_models
 from qds_stim.cli.shared_flags import add_code_flags, add_sm_flag
-from qds_stim.codes.catalogue import is_code_name, named_distances
 from qds_stim.codes.distance import distance_of
-from qds_stim.codes.stabilizer_code import StabilizerCode, load_code
+from qds_stim.codes.stabilizer_code import StabilizerCode
+from qds_stim.collection.sweep import GADGET_KEYS, Recipe, labelled_code, labelled_plan, recipes
 from qds_stim.errors import InputError
-from qds_stim.files import write_atomically
-from qds_stim.plans.plan import MeasurementPlan, load_plan
-from qds_stim.plans.schemes import is_scheme_name
 
-GADGET_FLAGS = ("extraction", "cat_verification", "cat_preparation", "max_ancillas")
+GADGET_FLAGS = tuple(GADGET_KEYS)
 _LISTS = ("code", "sm", "experiment", "rounds", "noise", *GADGET_FLAGS)
 _CHOICES: dict[str, tuple[Collection[str], str]] = {
     "experiment": (
@@ -47,8 +37,6 @@ _CHOICES: dict[str, tuple[Collection[str], str]] = {
         "instruction; bare: with one ancilla",
     ),
 }
-
-Settings = dict[str, object]
 
 
 def _add_choice(parser: argparse.ArgumentParser, flag: str) -> None:
@@ -113,15 +101,7 @@ def given_flags(args: argparse.Namespace) -> list[str]:
     return [flag for flag in flags if getattr(args, flag) != parser.get_default(flag)]
 
 
-def _label(name: str, contents: tuple[str, ...] | None) -> str:
-    """Safe in a file name. What came from a file carries a digest, since files get rewritten."""
-    label = re.sub(r"[^A-Za-z0-9_-]+", "-", name)[:24]
-    if contents is None:
-        return label
-    return f"{label}-x{hashlib.sha256(' '.join(contents).encode()).hexdigest()[:6]}"
-
-
-def _rounds(asked: list[shared_flags.Scaled], code: StabilizerCode) -> list[int]:
+def rounds_for(asked: list[shared_flags.Scaled], code: StabilizerCode) -> list[int]:
     if not any(rounds.is_multiple for rounds in asked):
         return [int(rounds.number) for rounds in asked]
     try:
@@ -132,66 +112,18 @@ def _rounds(asked: list[shared_flags.Scaled], code: StabilizerCode) -> list[int]
     return [int(rounds.at(distance)) for rounds in asked]
 
 
-def _plans(args: argparse.Namespace) -> Iterator[tuple[MeasurementPlan, list[int], Settings]]:
-    """Each plan, with the numbers of rounds for its code, and its metadata."""
-    for code_spec in args.code:
-        code = load_code(code_spec, args.code_layout)
-        rounds = _rounds(args.rounds, code)
-        for sm_spec in args.sm:
-            plan = load_plan(code, sm_spec, args.split_css, args.code_layout)
-            labels: Settings = {
-                "code": _label(code.name, None if is_code_name(code_spec) else code.generators),
-                "sm": _label(plan.name, None if is_scheme_name(sm_spec) else plan.stabilizers),
-            }
-            yield plan, rounds, labels | ({"split": 1} if args.split_css else {})
-
-
-def _review_default(verification: int, code: StabilizerCode) -> None:
-    """The default cannot follow the distance, since the same flags must write the same circuit."""
-    needed = (named_distances(code.n).get(code.name, 0) - 1) // 2
-    if 0 < verification < needed:
-        warnings.warn(
-            f"By default a cat withstands {verification} fault, but {code.name} needs "
-            f"--cat_verification {needed} to keep its distance.",
-            stacklevel=1,
-        )
-
-
-def named_circuits(args: argparse.Namespace) -> dict[str, str]:
-    """Each circuit's text, by a name that sinter's `--metadata_func auto` reads."""
+def swept_recipes(args: argparse.Namespace) -> Iterator[Recipe]:
     lists = [*(getattr(args, flag) for flag in _LISTS), *given_rates(args).values()]
     if (count := math.prod(map(len, lists))) > shared_flags.MOST_CIRCUITS:
         raise InputError(
             f"These flags make {count:,} circuits, past the limit of "
             f"{shared_flags.MOST_CIRCUITS:,}."
         )
-    noises, circuits = list(noise_models(args)), {}
-    options = list(itertools.product(*(getattr(args, flag) for flag in GADGET_FLAGS)))
-    for plan, lengths, labels in _plans(args):
-        for experiment, rounds, (noise, rates), option in itertools.product(
-            args.experiment, lengths, noises, options
-        ):
-            if experiment == "single_shot" and set(args.experiment) != {experiment}:
-                rounds = 1
-            extraction, asked, preparation, ancillas = option
-            verification = resolve_verification(noise, extraction, asked)
-            if asked is None:
-                _review_default(verification, plan.code)
-            settings = labels | {"experiment": experiment, "rounds": rounds} | rates
-            settings |= {
-                "extraction": extraction,
-                "verify": verification,
-                "preparation": preparation,
-                "ancillas": ancillas,
-            }
-            name = ",".join(f"{k}={value}" for k, value in settings.items() if value is not None)
-            if name not in circuits:
-                circuits[name] = circuit_text(plan, noise, experiment, rounds, *option)
-    return circuits
-
-
-def write_circuits(circuits: dict[str, str], folder: Path) -> list[Path]:
-    paths = [folder / f"{name}.stim" for name in circuits]
-    for path, text in zip(paths, circuits.values(), strict=True):
-        write_atomically(path, text)
-    return paths
+    noises = list(noise_models(args))
+    gadgets = {flag: getattr(args, flag) for flag in GADGET_FLAGS}
+    for source in args.code:
+        code = labelled_code(source, args.code_layout)
+        rounds = rounds_for(args.rounds, code[0])
+        for sm in args.sm:
+            plan = labelled_plan(code, sm, args.split_css, args.code_layout)
+            yield from recipes(plan, noises, args.experiment, rounds, gadgets)

@@ -11,7 +11,7 @@ from qds_stim.collection.cluster_workers import cluster_workers, require_client
 from qds_stim.collection.dispatch import Dispatcher, Goal
 from qds_stim.collection.local_workers import allowed_cpus, exit_if_worker, local_workers
 from qds_stim.collection.stats_file import open_stats
-from qds_stim.collection.tasks import CompleteTask, complete_task, prepare_task, review_kept_shares
+from qds_stim.collection.tasks import CompleteTask, complete_task, review_kept_shares
 from qds_stim.decoders.registry import find_decoder
 from qds_stim.errors import require_int, require_type
 from qds_stim.faults.sampler import SkippingSampler
@@ -20,8 +20,6 @@ from qds_stim.progress import Progress
 
 if TYPE_CHECKING:
     from distributed import Client
-
-__all__ = ["collect", "prepare_task"]
 
 
 def _status(keys: Iterable[str], totals: Mapping[str, sinter.TaskStats], goal: Goal) -> str:

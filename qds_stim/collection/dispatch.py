@@ -1,4 +1,10 @@
-"""Cutting tasks into jobs, and sharing those among workers."""
+"""Cutting tasks into jobs, and sharing those among workers until each task has met its goal.
+
+A job is about a second of sampling one task, on a local or a Dask worker. Only the main process
+adds up statistics, once for each job that returns, so a dead worker neither loses a written shot
+nor doubles one. Every job is waited for, even once its task is done: jobs that meet errors return
+sooner, and dropping the others would bias the rate.
+"""
 
 import math
 import threading
@@ -12,9 +18,10 @@ import sinter
 
 from qds_stim.errors import InputError, require_int, require_number
 
-# When a task has been sampled enough.
-
 _MOST = 10**18
+_JOB_SECONDS = 0.7  # after this a job takes no new batch
+_STALE_SECONDS = 20
+_LEAST_SECONDS = 0.02  # of a quota; also covers the rounding of seconds in the stats file
 
 Stats: TypeAlias = sinter.TaskStats | sinter.AnonTaskStats
 
@@ -65,12 +72,6 @@ class Goal:
         return min(1, max(shares))
 
 
-# A job: about a second of sampling one task, as a local or a Dask worker runs it.
-
-_JOB_SECONDS = 0.7  # after this a job takes no new batch
-_STALE_SECONDS = 20
-
-
 @dataclass(frozen=True)
 class Job:
     """What a worker is asked to do.
@@ -89,18 +90,18 @@ class Job:
 
 
 @dataclass
-class _Kept:
+class _SeatedSampler:
     strong_id: str
     sampler: sinter.CompiledSampler
     shots_a_second: float = 1000
     last_used: float = field(default_factory=time.monotonic)
 
 
-_kept: dict[str, _Kept] = {}  # by seat, and taken out while in use
+_kept: dict[str, _SeatedSampler] = {}  # by seat, and taken out while in use
 _lock = threading.Lock()
 
 
-def _take_sampler(job: Job) -> _Kept | None:
+def _take_sampler(job: Job) -> _SeatedSampler | None:
     with _lock:
         if job.seat in _kept and _kept[job.seat].strong_id == job.strong_id:
             return _kept.pop(job.seat)
@@ -110,7 +111,7 @@ def _take_sampler(job: Job) -> _Kept | None:
     if job.source is None:
         return None
     sampler, task = job.source
-    return _Kept(job.strong_id, sampler.compiled_sampler_for_task(task))
+    return _SeatedSampler(job.strong_id, sampler.compiled_sampler_for_task(task))
 
 
 def run_job(job: Job) -> sinter.AnonTaskStats | None:
@@ -127,15 +128,6 @@ def run_job(job: Job) -> sinter.AnonTaskStats | None:
     with _lock:
         _kept[job.seat] = kept
     return done
-
-
-# Sharing tasks among workers, local or on a cluster, until each task has met its goal.
-#
-# Only this process adds up statistics, once for each job that returns, so a dead worker neither
-# loses a written shot nor doubles one. Every job is waited for, even once its task is done: jobs
-# that meet errors return sooner, and dropping the others would bias the rate.
-
-_LEAST_SECONDS = 0.02  # of a quota; also covers the rounding of seconds in the stats file
 
 
 class Workers(Protocol):

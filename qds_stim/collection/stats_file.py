@@ -1,4 +1,8 @@
-"""Stats CSVs in sinter's format: reading one with care, and appending to it."""
+"""Stats CSVs in sinter's format: reading one with care, and appending to it under a lock.
+
+A file that is only read may have been saved again by a spreadsheet, with other delimiters, other
+decimal marks and rounded counts.
+"""
 
 import contextlib
 import csv
@@ -22,40 +26,41 @@ from qds_stim.errors import InputError, shorten
 from qds_stim.files import StrPath, as_text, read_bytes, text_encoding
 from qds_stim.limits import MAX_STATS_BYTES
 
-# Reading the header and the counts of a stats CSV that a spreadsheet may have saved again.
-
-COLUMNS = [name.strip() for name in sinter.CSV_HEADER.split(",")]
+_COLUMNS = [name.strip() for name in sinter.CSV_HEADER.split(",")]
 _DELIMITERS = ",;\t|"
+_COUNTS = ("shots", "errors", "discards")
+_ADVICE = "use the original file, or save the counts with plain digits"
+_MOST_ROUNDING = 0.01  # of a rate
 
 
-def cells(line: str, delimiter: str) -> list[str]:
+def _cells(line: str, delimiter: str) -> list[str]:
     reader = csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True)
     return [cell.strip() for cell in next(reader, [])]
 
 
 @dataclass(frozen=True)
-class Header:
+class _CsvHeader:
     delimiter: str
     names: list[str]
     is_sinters: bool
 
 
-def read_header(line: str) -> Header | None:
+def _read_header(line: str) -> _CsvHeader | None:
     """None if the line does not name sinter's columns, in any order and any case."""
     if "discards" not in line.lower():
         return None
     for delimiter in _DELIMITERS:
-        written = cells(line, delimiter)
+        written = _cells(line, delimiter)
         names = [re.sub(r"[\s_-]+", "_", name.lower().strip('\ufeff#" ')) for name in written]
-        if all(names.count(name) == 1 for name in COLUMNS[:-1]):
-            return Header(delimiter, names, delimiter == "," and written == COLUMNS)
+        if all(names.count(name) == 1 for name in _COLUMNS[:-1]):
+            return _CsvHeader(delimiter, names, delimiter == "," and written == _COLUMNS)
     return None
 
 
-def readings(text: str) -> dict[str, tuple[Decimal, Decimal]]:
+def _readings(text: str) -> dict[str, tuple[Decimal, Decimal]]:
     """For each decimal mark under which the text is a number: its value, and its last digit's unit.
 
-    >>> readings("1,5E+3")
+    >>> _readings("1,5E+3")
     {',': (Decimal('1.5E+3'), Decimal('1E+2'))}
     """
     found, text = {}, re.sub(r"[\s'\u2019]", " ", text.lstrip("'+"))
@@ -68,24 +73,17 @@ def readings(text: str) -> dict[str, tuple[Decimal, Decimal]]:
     return found
 
 
-def read_count(text: str, marks: Collection[str]) -> set[tuple[int, int]]:
+def _read_count(text: str, marks: Collection[str]) -> set[tuple[int, int]]:
     """Each whole number that the text can mean, with how far rounding may have moved it.
 
     marks are the decimal marks that the file is seen to use. They settle a case like 1,000.
     """
     whole = {
         mark: (int(value), int(unit) // 2)
-        for mark, (value, unit) in readings(text).items()
+        for mark, (value, unit) in _readings(text).items()
         if value == int(value)
     }
     return {whole[mark] for mark in marks if mark in whole} or set(whole.values())
-
-
-# Reading the text of a stats CSV with care.
-
-_COUNTS = ("shots", "errors", "discards")
-_ADVICE = "use the original file, or save the counts with plain digits"
-_MOST_ROUNDING = 0.01  # of a rate
 
 
 def add_stats(totals: dict[str, sinter.TaskStats], stats: sinter.TaskStats, place: str) -> None:
@@ -96,20 +94,20 @@ def add_stats(totals: dict[str, sinter.TaskStats], stats: sinter.TaskStats, plac
 
 
 @dataclass
-class Contents:
+class _CsvContents:
     """is_cut says that the last line was cut short, and is_sinters that sinter could add a row."""
 
     totals: dict[str, sinter.TaskStats] = field(default_factory=dict)
-    header: Header | None = None
+    header: _CsvHeader | None = None
     is_cut: bool = False
     is_sinters: bool = True
     rounding: float = 0.0
 
 
-def _fields(line: str, header: Header) -> dict[str, Any] | None:
+def _fields(line: str, header: _CsvHeader) -> dict[str, Any] | None:
     """None if the line is not a whole row. A spreadsheet may drop or add empty cells at its end."""
     try:
-        found = cells(line, header.delimiter)
+        found = _cells(line, header.delimiter)
         is_short = len(found) < len(header.names) and not line.rstrip().endswith(('"', "}"))
         if is_short or line.count('"') % 2 or any(found[len(header.names) :]):
             return None
@@ -118,13 +116,13 @@ def _fields(line: str, header: Header) -> dict[str, Any] | None:
         row["custom_counts"] = Counter(dict(json.loads(row.get("custom_counts") or "{}")))
     except (ValueError, TypeError, KeyError, RecursionError, csv.Error):
         return None
-    return row if row.keys() >= set(COLUMNS) else None
+    return row if row.keys() >= set(_COLUMNS) else None
 
 
 def _count(place: str, name: str, text: str, marks: set[str]) -> tuple[int, int]:
     if text.isascii() and text.isdigit() and len(text) < 40:
         return int(text), 0
-    meanings = sorted(read_count(text, marks))
+    meanings = sorted(_read_count(text, marks))
     if len(meanings) != 1:
         fault = " or ".join(str(count) for count, _ in meanings)
         fault = f"could be {fault}" if fault else "is not a whole number"
@@ -149,16 +147,16 @@ def _stats(place: str, row: dict[str, Any], marks: set[str]) -> tuple[sinter.Tas
         )
     if errors + discards > shots:
         raise InputError(f"{place} has more errors and discards than shots.")
-    times = readings(row["seconds"])
+    times = _readings(row["seconds"])
     seconds = next((times[mark] for mark in (*sorted(marks), ".", ",") if mark in times), None)
     is_counter = all(isinstance(count, int) for count in row["custom_counts"].values())
     if seconds is None or not is_counter or not row["strong_id"]:
         raise InputError(f"{place} is not a row of sinter statistics.")
     numbers = dict(zip(_COUNTS, counts, strict=True)) | {"seconds": float(seconds[0])}
-    return sinter.TaskStats(**{name: row[name] for name in COLUMNS} | numbers), sum(shares)
+    return sinter.TaskStats(**{name: row[name] for name in _COLUMNS} | numbers), sum(shares)
 
 
-def _rows(path: StrPath, text: str, contents: Contents) -> Iterator[tuple[int, dict[str, Any]]]:
+def _rows(path: StrPath, text: str, contents: _CsvContents) -> Iterator[tuple[int, dict[str, Any]]]:
     lines, has_title = text.split("\n"), False
     for number, line in enumerate(lines, 1):
         is_open = number == len(lines) and line != ""  # no newline ends it
@@ -167,7 +165,7 @@ def _rows(path: StrPath, text: str, contents: Contents) -> Iterator[tuple[int, d
             contents.is_cut = True
         elif not line.strip(' ,;|"\t\x1a'):
             contents.is_sinters &= not line.strip()
-        elif found := read_header(line):  # sinter writes it again in joined files
+        elif found := _read_header(line):  # sinter writes it again in joined files
             contents.header = found
         elif header is None:
             has_title, contents.is_sinters = True, False
@@ -180,12 +178,12 @@ def _rows(path: StrPath, text: str, contents: Contents) -> Iterator[tuple[int, d
     if has_title and contents.header is None:
         raise InputError(
             f"{path} does not start with the header of a sinter stats CSV, "
-            f"which is {','.join(COLUMNS)}."
+            f"which is {','.join(_COLUMNS)}."
         )
 
 
-def parse_stats(path: StrPath, text: str) -> Contents:
-    contents, later = Contents(), []
+def _parse_stats(path: StrPath, text: str) -> _CsvContents:
+    contents, later = _CsvContents(), []
     marks: set[str] = set()
 
     def add(number: int, row: dict[str, Any]) -> None:
@@ -195,7 +193,7 @@ def parse_stats(path: StrPath, text: str) -> Contents:
 
     for number, row in _rows(path, text, contents):
         odd = [row[name] for name in _COUNTS if not row[name].isdigit()]
-        for found in map(readings, [*odd, row["seconds"]]):
+        for found in map(_readings, [*odd, row["seconds"]]):
             marks.update(found if len(found) == 1 else ())
         if odd or "," in row["seconds"]:  # to be read once the file has shown its decimal mark
             later.append((number, row))
@@ -207,12 +205,9 @@ def parse_stats(path: StrPath, text: str) -> Contents:
     return contents
 
 
-# A stats CSV in sinter's format: reading it with care, and appending to it under a lock.
-
-
 def read_stats(path: StrPath) -> list[sinter.TaskStats]:
     """The totals of each task. A half-written last line is left out."""
-    contents = parse_stats(path, as_text(read_bytes(path, MAX_STATS_BYTES)))
+    contents = _parse_stats(path, as_text(read_bytes(path, MAX_STATS_BYTES)))
     if contents.rounding:
         warnings.warn(
             f"{path} has counts that a spreadsheet rounded, so its rates may be off by up to "
@@ -230,13 +225,13 @@ class StatsFile:
         text = as_text(data)
         self._unwritten: dict[str, sinter.TaskStats] = {}
         self._due = 0.0
-        contents = parse_stats(path, text)
+        contents = _parse_stats(path, text)
         self.totals = contents.totals
         self._path, self._file = path, file
         if text_encoding(data) != "utf-8-sig" or not contents.is_sinters:
             raise InputError(
                 f"{path} is not laid out as sinter writes it (UTF-8, with plain numbers, in the "
-                f"columns {', '.join(COLUMNS)}), so new rows cannot be added to it."
+                f"columns {', '.join(_COLUMNS)}), so new rows cannot be added to it."
             )
         if contents.is_cut:
             file.truncate(max(data.rfind(b"\n"), data.rfind(b"\r")) + 1)

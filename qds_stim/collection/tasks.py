@@ -1,4 +1,7 @@
-"""Getting a task ready, before any shot is taken."""
+"""Completing a task and checking it, and the share of its shots that postselection will keep.
+
+All of this is done before any shot is taken.
+"""
 
 import json
 from collections.abc import Container, Mapping, Sequence
@@ -18,12 +21,10 @@ from qds_stim.decoders.registry import (
 )
 from qds_stim.error_models.fault_list import FaultList, merge, plain_error_model
 from qds_stim.errors import InputError, require_type, shorten
-from qds_stim.files import as_text, read_bytes
+from qds_stim.files import read_circuit
 from qds_stim.limits import MAX_STATS_BYTES
 
-# How many shots postselection will keep, worked out before any is taken.
-
-_SMALL = 0.1
+_SMALL = 0.1  # a share of kept shots that deserves a warning
 
 
 def kept_share(task: sinter.Task) -> float:
@@ -71,9 +72,6 @@ def _sentence(task: sinter.Task, share: float, more: str) -> str:
     return f"Postselection keeps {amount} of the shots in {name}{more}: {advice}."
 
 
-# Completing a task and checking it, before any shot is taken.
-
-
 class CompleteTask(sinter.Task):
     """A task with its error model and its mask, made under this setting of postselect."""
 
@@ -118,12 +116,7 @@ def _circuit(task: sinter.Task) -> stim.Circuit:
     if task.circuit is not None:
         require_type("A task's circuit", task.circuit, stim.Circuit)
         return stim.Circuit(str(task.circuit))
-    text = as_text(read_bytes(task.circuit_path, MAX_STATS_BYTES))
-    try:
-        return stim.Circuit(text)
-    except (ValueError, IndexError) as error:
-        cause = str(error).strip().splitlines()[0].rstrip(".")
-        raise InputError(f"{task.circuit_path} is not a Stim circuit: {cause}.") from error
+    return read_circuit(task.circuit_path, MAX_STATS_BYTES)
 
 
 def complete_task(task: sinter.Task, postselect: bool) -> CompleteTask:

@@ -14,15 +14,15 @@ import stim
 from oracles import plan_of
 
 import qds_stim as qds
+from qds_stim.cli.collect import tasks_of
 from qds_stim.cli.main import build_parser, main
-from qds_stim.cli.pairs import suitable_tasks
 from qds_stim.version import VERSION
 
 MEMORY = "--code steane --experiment memory"
 
 
 def tasks(flags):
-    return suitable_tasks(build_parser().parse_args(["collect", *flags.split()]), ())
+    return tasks_of(build_parser().parse_args(["collect", *flags.split()]))
 
 
 def generated(cli, flags):

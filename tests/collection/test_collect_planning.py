@@ -12,9 +12,8 @@ from hypothesis import strategies as st
 
 import qds_stim as qds
 from qds_stim.collection import tasks as tasks_module
-from qds_stim.collection.collector import prepare_task
 from qds_stim.collection.dispatch import Dispatcher, Goal, run_job
-from qds_stim.collection.tasks import kept_share
+from qds_stim.collection.tasks import kept_share, prepare_task
 
 PLAN = qds.MeasurementPlan.bch(qds.StabilizerCode.from_name("steane"), t=1)
 COIN = stim.Circuit("X_ERROR(0.1) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
