@@ -33,8 +33,9 @@ from qds_stim.linear_map import LinearMap
 #
 # A wrong syndrome in one round draws a correction that the next round has to undo. So where a round
 # has several corrections that are about equally likely, it takes the one that, together with the
-# corrections before and after it, adds up to the likeliest errors. A tie that is left goes to the
-# likelier class, then to the one whose X and Z parts are likelier apart, then to the lowest.
+# last correction before it, adds up to the likeliest error. Later rounds have no say, since a
+# device has applied the correction by then. A tie that is left goes to the likelier class, then to
+# the one whose X and Z parts are likelier apart, then to the lowest.
 
 # Both are differences of log probability.
 _EQUAL = 1e-4  # well above what the six digits of a circuit file can cause
@@ -51,44 +52,23 @@ class _Choices(NamedTuple):
 
 
 @kernel
-def _best_totals(
-    changes: Indices, choices: _Choices, totals: Indices, scores: Floats, sums: Indices
-) -> None:
-    """Viterbi's algorithm over each shot's nonzero changes, for the shots that have a choice.
-
-    scores and sums are room to work in, with a row for the last change and a row for this one.
-    """
+def _choose_in_turn(changes: Indices, choices: _Choices, totals: Indices) -> None:
+    """Adds up each shot's corrections. Each is final before the next change is read."""
     logicals, counts, costs = choices
     for shot in range(changes.shape[1]):
-        total, most = 0, 1
-        for index in range(len(changes)):
-            total ^= logicals[changes[index, shot], 0]
-            most = max(most, counts[changes[index, shot]])
-        totals[shot] = total
-        if most == 1:
-            continue
-        before = old = 0
-        scores[0, 0], sums[0, 0] = 0, total
+        total = before = taken = 0
         for index in range(len(changes)):
             now = changes[index, shot]
             if not now:
                 continue
-            for j in range(counts[now]):
-                least, best = np.inf, 0
-                for i in range(counts[before]):
-                    pair = costs[before ^ now, logicals[before, i] ^ logicals[now, j]]
-                    score = scores[old, i] + (pair if before else 0)
-                    if score < least - _CLOSE:
-                        least, best = score, i
-                scores[1 - old, j] = least
-                sums[1 - old, j] = sums[old, best] ^ logicals[now, j] ^ logicals[now, 0]
-            before = now
-            old = 1 - old
-        best = 0
-        for i in range(counts[before]):
-            if scores[old, i] < scores[old, best] - _CLOSE:
-                best = i
-        totals[shot] = sums[old, best]
+            chosen = logicals[now, 0]
+            for j in range(1, counts[now] if before else 1):
+                both, other = before ^ now, logicals[now, j]
+                if costs[both, taken ^ other] < costs[both, taken ^ chosen] - _CLOSE:
+                    chosen = other
+            before, taken = now, chosen
+            total ^= chosen
+        totals[shot] = total
 
 
 def _costs(probabilities: Floats) -> Floats:
@@ -126,10 +106,7 @@ class ClassTable:
 
     def __call__(self, changes: Limbs) -> Limbs:
         totals = np.empty(changes.shape[1], np.int64)
-        room = np.zeros((2, _MOST_CHOICES)), np.zeros((2, _MOST_CHOICES), np.int64)
-        _best_totals(
-            changes.view(np.int64).reshape(changes.shape[:2]), self._choices, totals, *room
-        )
+        _choose_in_turn(changes.view(np.int64).reshape(changes.shape[:2]), self._choices, totals)
         return totals.view(np.uint64)[:, None]
 
 
