@@ -102,3 +102,28 @@ def are_x_or_z(bits: Bits) -> bool:
     """Whether each operator is all X or all Z."""
     x, z = np.split(bits, 2, axis=-1)
     return not (x.any(axis=-1) & z.any(axis=-1)).any()
+
+
+def has_x(bits: Bits) -> Flags:
+    """Which operators have an X or a Y on some qubit."""
+    return np.asarray(bits[:, : bits.shape[1] // 2].any(axis=1))
+
+
+def halves(operators: Bits, *, split: bool = True) -> list[Flags]:
+    """Masks of the X operators and then of the Z operators, leaving out a kind that is absent.
+
+    Without split, or if any operator has both X and Z, the one mask holds them all.
+    """
+    if not (split and are_x_or_z(operators)):
+        return [np.ones(len(operators), bool)]
+    is_x = has_x(operators)
+    return [half for half in (is_x, ~is_x) if half.any()]
+
+
+def one_qubit_classes(operators: Bits) -> Bits:
+    """Which operators anticommute with X, with Z and with Y on each qubit.
+
+    The shape is (3, n, operators).
+    """
+    x, z = np.split(swap_halves(operators).T, 2)
+    return np.array([x, z, x ^ z])

@@ -23,7 +23,7 @@ from qds_stim.bits import (
 from qds_stim.circuits.description import Description
 from qds_stim.decoders.bposd import BpOsd
 from qds_stim.decoders.costs import distinct_costs, whole_costs
-from qds_stim.decoders.suggest import is_matchable, one_qubit_classes
+from qds_stim.decoders.suggest import is_matchable
 from qds_stim.distributions import add_faults
 from qds_stim.error_models.fault_list import merge
 from qds_stim.jit import kernel
@@ -227,14 +227,13 @@ class StepTwo:
         self.back_ends: list[str] = []
 
         first, groups = distinct(classes)
-        singles = one_qubit_classes(operators).reshape(-1, width)
+        singles = paulis.one_qubit_classes(operators).reshape(-1, width)
         errors = np.vstack([singles, unpack(classes[first], width)])
         p = np.append(np.full(len(singles), _FLOOR), merge(groups, probabilities, len(first)))
         redundant = gf2.solve(description.checks, description.redundant)[0]
 
-        is_x = nonzero_rows(operators[:, : description.n])
-        split = (width > MAX_TABLE_BITS or description.basis) and paulis.are_x_or_z(operators)
-        for sector in [is_x, ~is_x] if split else [np.ones(width, bool)]:
+        is_x, split = paulis.has_x(operators), width > MAX_TABLE_BITS or bool(description.basis)
+        for sector in paulis.halves(operators, split=split):
             own_logicals, own_checks = int(sector[:logicals].sum()), sector[logicals:]
             if not own_logicals or not own_checks.any():
                 continue
@@ -273,6 +272,6 @@ class StepTwo:
 
 def depolarizing_step_two(description: Description, p_data: float) -> StepTwo:
     """Step 2 for depolarizing noise, which amounts to independent X, Y and Z errors."""
-    singles = np.vstack(list(one_qubit_classes(description.class_operators)))
+    singles = np.vstack(list(paulis.one_qubit_classes(description.class_operators)))
     p = (1 - np.sqrt(1 - 4 * p_data / 3)) / 2
     return StepTwo(description, pack(singles), np.full(len(singles), p))

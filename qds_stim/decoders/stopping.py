@@ -7,7 +7,7 @@ import sinter
 import stim
 
 from qds_stim import paulis
-from qds_stim.bits import Bytes, Flags, Indices, Limbs, limbs_to_bytes, nonzero_rows, pack
+from qds_stim.bits import Bytes, Flags, Indices, Limbs, limbs_to_bytes, pack
 from qds_stim.circuits.description import Description
 from qds_stim.codes.distance import distance_of
 from qds_stim.decoders.step_one import StepOne
@@ -156,10 +156,7 @@ def _faults_to_withstand(name: str, d: Description | None) -> int:
 
 def _parts(d: Description) -> Limbs:
     """Masks of the syndrome: its X and its Z half if the plan measures them apart, else all."""
-    is_x = nonzero_rows(d.checks[:, : d.n])
-    is_split = paulis.are_x_or_z(np.vstack([d.checks, d.measured]))
-    parts = [is_x, ~is_x] if is_split else [np.ones(len(is_x), bool)]
-    return pack(np.array([part for part in parts if part.any()]))
+    return pack(np.array(paulis.halves(d.checks, split=paulis.are_x_or_z(d.measured))))
 
 
 class CompiledStopping(sinter.CompiledDecoder):

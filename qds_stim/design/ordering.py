@@ -13,7 +13,7 @@ from qds_stim.circuits.description import Description
 from qds_stim.circuits.experiments import memory_circuit
 from qds_stim.circuits.noise import CircuitNoise
 from qds_stim.decoders.step_one import StepOne
-from qds_stim.decoders.step_two import depolarizing_step_two, one_qubit_classes
+from qds_stim.decoders.step_two import depolarizing_step_two
 from qds_stim.decoders.two_step import correct_rounds
 from qds_stim.design.clock import Clock
 from qds_stim.faults.fault_check import check_faults
@@ -34,9 +34,9 @@ class _Tails:
         positions, qubits = np.tile(np.repeat(paulis.support(d.measured).nonzero(), 3, axis=1), 2)
         errors = np.arange(len(qubits)) % 3
         self._positions, self._bits = positions, pack(np.eye(plan.measurements, dtype=np.uint8))
-        self._codewords = pack(one_qubit_classes(d.measured))[errors, qubits]
-        self._classes = pack(one_qubit_classes(d.class_operators))[errors, qubits]
-        self._syndromes = pack(one_qubit_classes(d.checks))[errors, qubits]
+        self._codewords = pack(paulis.one_qubit_classes(d.measured))[errors, qubits]
+        self._classes = pack(paulis.one_qubit_classes(d.class_operators))[errors, qubits]
+        self._syndromes = pack(paulis.one_qubit_classes(d.checks))[errors, qubits]
         self._flips = self._bits[positions]
         self._flips[: len(positions) // 2] = 0
 

@@ -208,8 +208,7 @@ def css_halves(code: StabilizerCode) -> list[list[int]]:
         raise InputError(
             f"split_css needs generators that are all X or all Z, and {code.name} has others."
         )
-    is_x = code.checks[:, : code.n].any(axis=1)
-    return [np.flatnonzero(half).tolist() for half in (is_x, ~is_x) if half.any()]
+    return [np.flatnonzero(half).tolist() for half in paulis.halves(code.checks)]
 
 
 def _encode(

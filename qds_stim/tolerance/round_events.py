@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qds_stim import paulis
-from qds_stim.bits import Bits, Bytes, Flags, Floats, Indices, Limbs, nonzero_rows, pack
+from qds_stim.bits import Bits, Bytes, Flags, Floats, Indices, Limbs, pack
 from qds_stim.jit import kernel
 from qds_stim.linear_map import LinearMap
 
@@ -140,8 +140,10 @@ def sectors_of(operators: Bits, *, split: bool) -> list[Sector]:
     x, z = np.split(np.eye(2 * n, dtype=np.uint8), 2)
     if not split:
         return [Sector(np.vstack([x, z, x ^ z]), operators, np.ones(len(operators), bool))]
-    is_x = nonzero_rows(operators[:, :n])
-    return [Sector(e, operators[own], own) for e, own in ((z, is_x), (x, ~is_x)) if own.any()]
+    return [
+        Sector(z if paulis.has_x(operators[own]).any() else x, operators[own], own)
+        for own in paulis.halves(operators)
+    ]
 
 
 def is_split(operators: Bits, measured: Bits) -> bool:
