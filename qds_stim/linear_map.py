@@ -1,11 +1,28 @@
-"""Multiplying packed rows by a fixed GF(2) matrix. The cost is the number of ones in the input."""
+"""Multiplying packed rows by a fixed GF(2) matrix, and the package's one linear hash.
+
+A product costs as much as the number of ones in the input.
+
+The hash gives each position a fixed random 64-bit salt, and a set of positions the XOR of their
+salts. So the hash of a sum is the sum of the hashes, and two given sets share theirs with
+probability 2^-64.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from qds_stim.bits import Bits, Limbs, pack
+from qds_stim.bits import Bits, Limbs, pack, unpack
 from qds_stim.jit import kernel, lowest_one
+
+
+def salts(count: int) -> Limbs:
+    """The salts of the first count positions, which are the same in every run."""
+    return np.random.PCG64(0).random_raw(count)
+
+
+def hash_matrix(width: int) -> Bits:
+    """Row i has the 64 bits of salt i, so that the hash can be composed with other matrices."""
+    return unpack(salts(width)[:, None], 64)
 
 
 @kernel
@@ -32,6 +49,11 @@ class LinearMap:
         matrix = np.zeros((width, len(positions)), np.uint8)
         matrix[list(positions), np.arange(len(positions))] = 1
         return cls(matrix)
+
+    @classmethod
+    def hashing(cls, width: int) -> "LinearMap":
+        """Takes rows of this many bits to their hash, which is one limb."""
+        return cls(hash_matrix(width))
 
     def zeros(self, count: int) -> Limbs:
         """Blank rows of output."""

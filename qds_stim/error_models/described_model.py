@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import stim
 
-from qds_stim import gf2
+from qds_stim import gf2, linear_map
 from qds_stim.bits import Flags, Floats, Indices, Limbs, distinct, nonzero_rows, pack
 from qds_stim.circuits.description import Description
 from qds_stim.decoders.suggest import one_qubit_classes
@@ -50,8 +50,7 @@ class Hashes:
 
     def __init__(self, d: Description) -> None:
         self._description, length = d, d.measurements
-        rng = np.random.default_rng(0)
-        self.salts = rng.integers(2**64, size=(d.rounds + 1) * length, dtype=np.uint64)
+        self.salts = linear_map.salts((d.rounds + 1) * length)
         salts = self.salts.reshape(-1, length)
         # The hash of the detectors that include each outcome: its own, and the next of its chain.
         outcomes = salts.copy()

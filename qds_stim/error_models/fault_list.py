@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from qds_stim import gf2
 from qds_stim.bits import Flags, Floats, Indices, Limbs, pack
 from qds_stim.errors import InputError, require_type
+from qds_stim.linear_map import hash_matrix, salts
 
 # The errors of any detector error model, as arrays.
 
@@ -79,9 +80,7 @@ class FaultList:
 
     def hashes(self, seen: Flags | bool = True) -> Limbs:
         """A linear 64-bit hash of what each fault does to the seen detectors and observables."""
-        rng = np.random.default_rng(0)
-        salts = rng.integers(2**64, size=self.effects.shape[1], dtype=np.uint64)
-        return self.reduce(np.bitwise_xor, salts * seen)
+        return self.reduce(np.bitwise_xor, salts(self.effects.shape[1]) * seen)
 
     def merged(self, seen: Flags | bool = True) -> "FaultList":
         """One fault for each effect on what is seen, in an order that depends on those alone."""
@@ -177,19 +176,18 @@ def impossibility_salts(faults: FaultList) -> Limbs:
         rows.sum_duplicates()
         rows.data &= 1
         rows.eliminate_zeros()
-    rng, touched = np.random.default_rng(0), np.unique(rows.indices)
-    salts = rng.integers(2**64, size=zero + 1, dtype=np.uint64)
-    salts[[*touched, zero]] = 0
+    found, touched = salts(zero + 1), np.unique(rows.indices)
+    found[[*touched, zero]] = 0
     rows = rows[sizes > 0][:, touched]
     if 0 < max(rows.shape) * len(touched) <= _MOST_ENTRIES:
         parities = gf2.nullspace(rows.toarray())
-        mixed = gf2.matmul(parities.T, rng.integers(2, size=(len(parities), 64), dtype=np.uint8))
-        salts[touched] = pack(mixed)[:, 0]
-    return salts[groups]
+        unused = hash_matrix(zero + 1 + len(parities))[zero + 1 :]
+        found[touched] = pack(gf2.matmul(parities.T, unused))[:, 0]
+    return found[groups]
 
 
 def can_explain(model: FaultList, faults: FaultList) -> bool:
     """Whether the model can explain the detectors of each of these faults."""
-    salts = np.zeros(faults.effects.shape[1], np.uint64)
-    salts[: faults.detectors] = impossibility_salts(model)
-    return not faults.reduce(np.bitwise_xor, salts).any()
+    padded = np.zeros(faults.effects.shape[1], np.uint64)
+    padded[: faults.detectors] = impossibility_salts(model)
+    return not faults.reduce(np.bitwise_xor, padded).any()
