@@ -27,9 +27,10 @@ from qds_stim.cli.collect import tasks_of
 from qds_stim.cli.main import build_parser
 from qds_stim.collection.local_workers import allowed_cpus
 from qds_stim.collection.stats_file import read_stats
+from qds_stim.collection.task_facts import measured_facts, store_facts
 from qds_stim.collection.tasks import complete_task
 from qds_stim.files import write_atomically
-from qds_stim.plotting.points import measured_facts, per_piece, store_facts, to_points
+from qds_stim.plotting.points import per_piece, to_points
 from qds_stim.progress import Progress
 
 Row = dict[str, Any]

@@ -113,14 +113,9 @@ def run(args: argparse.Namespace) -> None:
     from qds_stim.collection.cluster_workers import connect
     from qds_stim.collection.collector import collect
     from qds_stim.collection.stats_file import read_stats
+    from qds_stim.collection.task_facts import measured_facts, store_facts, stored_facts
     from qds_stim.plotting.figure import render
-    from qds_stim.plotting.points import (
-        measured_facts,
-        store_facts,
-        stored_facts,
-        table_rows,
-        to_points,
-    )
+    from qds_stim.plotting.points import table_rows, to_points
 
     stats_path, plot_path = args.out_dir / "stats.csv", args.out_dir / "plot.png"
     earlier = read_stats(stats_path) if stats_path.is_file() else []

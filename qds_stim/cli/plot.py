@@ -12,7 +12,7 @@ from qds_stim.cli.shared_flags import print_table
 from qds_stim.errors import InputError
 
 if TYPE_CHECKING:
-    from qds_stim.plotting.figure_layout import Layout
+    from qds_stim.plotting.drawing import Layout
     from qds_stim.plotting.points import Point
 
 
@@ -52,7 +52,7 @@ def add_figure_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def layout_for(points: "Sequence[Point]", args: argparse.Namespace) -> "Layout":
-    from qds_stim.plotting.figure_layout import View, lay_out
+    from qds_stim.plotting.figure import View, lay_out
 
     wanted: dict[str, list[str]] = {}
     for key, choices in args.filter:

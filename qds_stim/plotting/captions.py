@@ -5,9 +5,10 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from qds_stim.collection.task_facts import as_typed, is_number
 from qds_stim.errors import shorten
 from qds_stim.plotting.curves import Curve, Moving, Multiple
-from qds_stim.plotting.points import as_typed, is_number, is_rate, sort_key
+from qds_stim.plotting.points import is_rate, sort_key
 
 _AXES = {
     "p": "Physical error rate p",

@@ -12,17 +12,9 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from qds_stim.collection.task_facts import as_typed, is_number
 from qds_stim.errors import InputError, shorten, unknown_name
-from qds_stim.plotting.points import (
-    BASES,
-    Point,
-    as_typed,
-    is_number,
-    is_rate,
-    known_keys,
-    multiple,
-    sort_key,
-)
+from qds_stim.plotting.points import BASES, Point, is_rate, known_keys, multiple, sort_key
 
 _PREFERRED_X = ("p", "p_meas", "p_data", "p_gate", "p_reset", "p_idle", "d", "rounds")
 Groups = list[list[Point]]

@@ -1,39 +1,25 @@
-"""Statistics as points, each with its settings and its rate."""
+"""Statistics as points, each with a task's settings and its rate, and the table of them."""
 
-import contextlib
 import json
 import math
-import numbers
 import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import sinter
 
-from qds_stim import paulis
-from qds_stim.circuits.description import Description
-from qds_stim.codes.catalogue import named_distances
-from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.collection.stats_file import add_stats, read_stats
+from qds_stim.collection.task_facts import Facts, facts_for, is_number, stored_facts
 from qds_stim.errors import InputError, require_number, shorten
-from qds_stim.files import StrPath, as_text, read_bytes, write_atomically
+from qds_stim.files import StrPath
 from qds_stim.intervals import binomial_interval, piece_rate
-from qds_stim.plans.plan import MeasurementPlan
-
-# The values of metadata: comparing them, ordering them and writing them.
 
 BASES = ("p", "d")  # what a sweep can give another setting as a multiple of
-
-
-def is_number(value: object) -> bool:
-    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    return is_real and abs(value) < 1e300  # type: ignore[arg-type]
+Source: TypeAlias = StrPath | sinter.TaskStats | Mapping[str, Any]
 
 
 def is_rate(key: str) -> bool:
@@ -52,15 +38,6 @@ def sort_key(value: Any) -> tuple[Any, ...]:
     return (1, [int(part) if i % 2 else part for i, part in enumerate(parts)])
 
 
-def as_typed(label: object) -> str:
-    """Undoes what a file name does to the name of a code or a scheme.
-
-    >>> as_typed("bch-paper-3")
-    'bch-paper:3'
-    """
-    return re.sub(r"-([0-9]+)$", r":\1", str(label))
-
-
 def multiple(value: object, base: object, name: str) -> str | None:
     """The value as a multiple of the base, to four digits, as a sweep would give it.
 
@@ -76,88 +53,6 @@ def multiple(value: object, base: object, name: str) -> str | None:
     if times == "1":
         return name
     return f"{name}/{over}" if ratio < 1 and over.isdigit() else f"{times}{name}"
-
-
-# What is known about a task besides its metadata.
-#
-# The facts are a plan's `measurements` and `gates` in a round, the circuit's number of
-# `observables`, and the code's distance `d`. They cannot join the metadata, which is part of the
-# resume key. So they are rebuilt from the names in it, or else read from a file that `collect`
-# leaves beside the CSV.
-
-Facts = dict[str, int]
-_STORED = ("measurements", "gates", "observables")
-
-
-@lru_cache(maxsize=1024)
-def _rebuilt(code_name: str, sm: str, split: bool, experiment: str) -> Facts:
-    facts: Facts = {}
-    with contextlib.suppress(InputError):  # which says that a name is a file's, or not ours at all
-        code = StabilizerCode.from_name(code_name)
-        if distance := named_distances(code.n).get(code_name):
-            facts["d"] = distance
-        if experiment.startswith("memory"):
-            facts["observables"] = code.k * (2 if experiment == "memory" else 1)
-        plan = MeasurementPlan.from_name(code, sm, split_css=split)
-        facts |= {"measurements": plan.measurements, "gates": plan.total_weight}
-    return facts
-
-
-def _subject(metadata: Mapping[str, Any]) -> str:
-    """The part of the metadata that decides the facts."""
-    is_ours = "code" in metadata and "sm" in metadata
-    keys = ("code", "sm", "split", "experiment") if is_ours else sorted(metadata)
-    return ",".join(f"{key}={metadata[key]}" for key in keys if key in metadata)
-
-
-def facts_for(metadata: Mapping[str, Any], stored: Mapping[str, Facts]) -> Facts:
-    """What the metadata states outright comes first, then what was stored, then what is rebuilt."""
-    code, sm, experiment = (as_typed(metadata.get(key)) for key in ("code", "sm", "experiment"))
-    stated = {key: metadata[key] for key in _STORED if is_number(metadata.get(key))}
-    rebuilt = _rebuilt(code, sm, bool(metadata.get("split")), experiment)
-    return rebuilt | stored.get(_subject(metadata), {}) | stated
-
-
-def _path(stats_path: StrPath) -> Path:
-    return Path(stats_path).with_name(f"{Path(stats_path).stem}.plans.json")
-
-
-def stored_facts(stats_path: StrPath) -> dict[str, Facts]:
-    path = _path(stats_path)
-    if not path.exists():
-        return {}
-    text = as_text(read_bytes(path))
-    try:
-        return {
-            subject: {key: int(facts[key]) for key in _STORED if key in facts}
-            for subject, facts in json.loads(text).items()
-        }
-    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError) as error:
-        raise InputError(f"{path} is damaged: delete it, and collect writes it again.") from error
-
-
-def measured_facts(tasks: Iterable[sinter.Task]) -> dict[str, Facts]:
-    """The facts that cannot be rebuilt from names, for tasks that have their error models."""
-    found = {}
-    for subject, task in {_subject(task.json_metadata): task for task in tasks}.items():
-        if "gates" not in facts_for(task.json_metadata, {}):
-            found[subject] = {"observables": task.circuit.num_observables}
-            if Description.is_in(task.detector_error_model):
-                measured = Description.from_dem(task.detector_error_model).measured
-                gates = int(paulis.weights(measured).sum())
-                found[subject] |= {"measurements": len(measured), "gates": gates}
-    return found
-
-
-def store_facts(stats_path: StrPath, facts: Mapping[str, Facts]) -> None:
-    before = stored_facts(stats_path)
-    if (after := before | dict(facts)) != before:
-        write_atomically(_path(stats_path), json.dumps(after, indent=1) + "\n")
-
-
-# Statistics as points: each task's settings, and its rate with an interval.
-
-Source: TypeAlias = StrPath | sinter.TaskStats | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -276,9 +171,6 @@ def piece_name(keys: str) -> str:
     if key == "r":
         return "round"
     return key[:-1] if key.endswith("s") and len(key) > 3 else f"unit of {key}"
-
-
-# Points as a table: what the tasks share, then a row for each.
 
 
 def varying_keys(points: Sequence[Point]) -> list[str]:

@@ -4,7 +4,7 @@ import itertools
 from pathlib import Path
 
 import qds_stim as qds
-from qds_stim.plotting.points import piece_rate
+from qds_stim.intervals import piece_rate
 from results import tools
 from results.circuit_noise.run import summary
 from results.fault_tolerance import tasks

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import qds_stim as qds
 from qds_stim.plans.overheads import EXTRA_MEASUREMENTS
-from qds_stim.plotting.styles import COLOURS
+from qds_stim.plotting.drawing import COLOURS
 from results import tools
 from results.tools import Row, where
 
