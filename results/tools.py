@@ -27,7 +27,6 @@ from qds_stim.cli.collect import tasks_of
 from qds_stim.cli.main import build_parser
 from qds_stim.collection.local_workers import allowed_cpus
 from qds_stim.collection.stats_file import read_stats
-from qds_stim.collection.task_facts import measured_facts, store_facts
 from qds_stim.collection.tasks import complete_task
 from qds_stim.files import write_atomically
 from qds_stim.plotting.points import per_piece, to_points
@@ -64,7 +63,6 @@ def collect(
 ) -> None:
     """Samples each task up to any of the limits, and leaves one row for each task in the file."""
     complete = [complete_task(task, getattr(task, "postselect", True)) for task in tasks]
-    store_facts(path, measured_facts(complete))
     for postselect in {task.postselect for task in complete}:
         qds.collect(
             [task for task in complete if task.postselect == postselect],

@@ -113,7 +113,7 @@ def run(args: argparse.Namespace) -> None:
     from qds_stim.collection.cluster_workers import connect
     from qds_stim.collection.collector import collect
     from qds_stim.collection.stats_file import read_stats
-    from qds_stim.collection.task_facts import measured_facts, store_facts, stored_facts
+    from qds_stim.collection.task_facts import measured_facts, stored_facts
     from qds_stim.plotting.figure import render
     from qds_stim.plotting.points import table_rows, to_points
 
@@ -129,22 +129,18 @@ def run(args: argparse.Namespace) -> None:
     layout_for(to_points([*earlier, *planned], facts), args)
     table_rows(to_points(planned, facts), args.per_round)
     with connect(args.scheduler) if args.scheduler else contextlib.nullcontext() as client:
-        try:
-            stats = collect(
-                tasks,
-                stats_path,
-                max_shots=args.max_shots,
-                max_errors=args.max_errors,
-                max_seconds=args.max_seconds,
-                postselect=args.postselect,
-                skip_shots=args.skip_shots,
-                processes=args.processes,
-                client=client,
-                print_progress=True,
-            )
-        finally:
-            if stats_path.is_file():
-                store_facts(stats_path, facts)
+        stats = collect(
+            tasks,
+            stats_path,
+            max_shots=args.max_shots,
+            max_errors=args.max_errors,
+            max_seconds=args.max_seconds,
+            postselect=args.postselect,
+            skip_shots=args.skip_shots,
+            processes=args.processes,
+            client=client,
+            print_progress=True,
+        )
     print_points(to_points(stats, facts), args.per_round)
     render(layout_for(to_points(stats_path), args), plot_path)
     print(f"The statistics are in {stats_path}, and their plot is {plot_path}.", file=sys.stderr)

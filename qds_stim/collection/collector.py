@@ -11,6 +11,7 @@ from qds_stim.collection.cluster_workers import cluster_workers, require_client
 from qds_stim.collection.dispatch import Dispatcher, Goal
 from qds_stim.collection.local_workers import allowed_cpus, exit_if_worker, local_workers
 from qds_stim.collection.stats_file import open_stats
+from qds_stim.collection.task_facts import record_facts
 from qds_stim.collection.tasks import CompleteTask, complete_task, review_kept_shares
 from qds_stim.decoders.registry import find_decoder
 from qds_stim.errors import require_int, require_type
@@ -99,6 +100,7 @@ def collect(
         file = stack.enter_context(opening) if os.path.exists(stats_path) else None
         todo = _unfinished(by_id, file.totals if file else {}, goal, progress)
         file = file or stack.enter_context(opening)
+        record_facts(stats_path, by_id.values())
         if todo:
             sources = {}
             for key, task in todo.items():

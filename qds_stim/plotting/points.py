@@ -86,7 +86,7 @@ def _settings(metadata: Any) -> dict[str, Any]:
 def _sampled(stats: sinter.TaskStats, stored: Mapping[str, Facts]) -> Point:
     settings, kept = _settings(stats.json_metadata), stats.shots - stats.discards
     rate, interval = stats.errors / kept if kept else None, binomial_interval(stats.errors, kept)
-    facts = facts_for(settings, stored)
+    facts = facts_for(settings, stored, stats.strong_id)
     return Point(settings | {"decoder": stats.decoder}, rate, interval, facts, stats)
 
 
