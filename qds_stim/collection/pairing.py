@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import sinter
 import stim
 
+from qds_stim.collection.file_names import metadata_from_name
 from qds_stim.collection.sweep import Metadata
 from qds_stim.collection.tasks import prepare_task
 from qds_stim.decoders.registry import find_decoder, postselection_mask
@@ -30,14 +30,11 @@ class LabelledCircuit:
 
     @classmethod
     def from_file(cls, path: str) -> "LabelledCircuit":
-        """With the metadata that sinter's `--metadata_func auto` gives it, or else its name."""
+        """A circuit from anywhere, with the metadata in the name of its file."""
         circuit = read_circuit(path)
         if not circuit.num_observables:
             raise InputError(f"{path} has no OBSERVABLE_INCLUDE, so none of its shots could fail.")
-        try:
-            return cls(circuit, sinter.comma_separated_key_values(path))
-        except ValueError:
-            return cls(circuit, {"circuit": Path(path).stem})
+        return cls(circuit, metadata_from_name(path))
 
     def without_postselection(self) -> "LabelledCircuit":
         """Says so in the metadata, where it makes a difference."""
