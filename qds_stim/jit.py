@@ -1,14 +1,33 @@
 """Compiling with numba, and the two bit instructions that the kernels need."""
 
 import contextlib
+import os
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.core.event import install_timer
 from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _OptionalCache(FunctionCache):
+    """numba's cache, which only saves time, so that a full disk need not stop the work."""
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except OSError:
+            # numba writes the index first, and it could now point to the code of an older source.
+            with contextlib.suppress(OSError):
+                os.unlink(self._cache_file._index_path)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with contextlib.suppress(OSError):
+            return super().load_overload(sig, target_context)
+        return None
 
 
 def kernel(function: F) -> F:
@@ -19,10 +38,10 @@ def kernel(function: F) -> F:
     which matters to the first run after an install.
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
+    compiled = numba.njit(**options)(function)
+    with contextlib.suppress(RuntimeError):  # no folder can be written
+        compiled._cache = _OptionalCache(function)
+    return compiled
 
 
 @contextlib.contextmanager

@@ -39,6 +39,13 @@ while True:
 _open: list["Progress"] = []  # those that are enabled and entered, the innermost last
 
 
+def _write(text: str) -> None:
+    """A log that is closed, or whose disk is full, is no reason to stop the work."""
+    if sys.stderr is not None:
+        with contextlib.suppress(OSError):
+            print(text, end="", file=sys.stderr, flush=True)
+
+
 def _can_rewrite() -> bool:
     """Terminals and notebooks go back to the start of a line on a carriage return."""
     in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
@@ -110,16 +117,16 @@ class Progress:
 
     def _clear(self) -> None:
         if self._ticker and self._rewrites:
-            print(_CLEAR, end="", file=sys.stderr, flush=True)
+            _write(_CLEAR)
         elif self._shown:
-            print("\r" + " " * self._shown, end="\r", file=sys.stderr, flush=True)
+            _write("\r" + " " * self._shown + "\r")
         self._shown = 0
 
     def warn(self, text: str) -> None:
         """A line that stays, and is shown even when progress is off."""
         self._tell_ticker("")
         self._clear()
-        print(text, file=sys.stderr, flush=True)
+        _write(f"{text}\n")
 
     def say(self, text: str) -> None:
         """A line that stays. It is not repeated."""
@@ -137,7 +144,7 @@ class Progress:
                 self._tell_ticker("")
                 self._clear()
                 text = text[: _width()]
-                print(text, end="", file=sys.stderr, flush=True)
+                _write(text)
                 self._shown = len(text)
             else:
                 self.say(text)

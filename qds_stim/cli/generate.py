@@ -3,14 +3,13 @@
 import argparse
 import re
 import shlex
-import sys
 from pathlib import Path
 
 from qds_stim.cli.sweep import add_sweep_flags, swept_recipes
 from qds_stim.collection.sweep import named_circuits
 from qds_stim.errors import InputError
 from qds_stim.files import write_atomically
-from qds_stim.progress import Progress
+from qds_stim.progress import Progress, note
 
 _CHECK = re.compile(r"DETECTOR(?:\[.*\])?\((?:[^,)]+, ){3}[1-9]")  # a fourth coordinate
 
@@ -48,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
             write_atomically(path, text)
         print(*paths, sep="\n", flush=True)
         command = _sinter_command(paths, args.out_dir, any(map(_CHECK.search, circuits.values())))
-        print(f"To sample with sinter, run:\n{command}", file=sys.stderr)
+        note(f"To sample with sinter, run:\n{command}")
     elif len(circuits) == 1:
         print(*circuits.values(), end="")
     else:

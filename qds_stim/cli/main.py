@@ -5,21 +5,25 @@ Commands import what is heavy only when they run, so --help is instant.
 
 import argparse
 import contextlib
+import errno
 import importlib
 import io
 import os
 import re
+import shlex
 import signal
 import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 from qds_stim.errors import InputError, WorkerLost
+from qds_stim.progress import note
 from qds_stim.version import VERSION
 
 _COMMANDS = ("describe", "generate", "collect", "plot", "estimate", "faults", "design", "decode")
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)  # how a write to a stream can fail
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,6 +34,10 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[0].upper()}{message[1:]} (see {self.prog} --help).")
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        """argparse would hide that the text could not be written."""
+        print(message, end="", file=file)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -90,25 +98,59 @@ def _whole_interrupts() -> Iterator[None]:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(message, file=sys.stderr)
+    note(str(message))
+
+
+def _abandon(stream: TextIO) -> None:
+    """Python would try the unwritten text again as it exits, and report that in its own way."""
+    with contextlib.suppress(OSError), open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def _run(argv: Sequence[str]) -> None:
+    try:
+        with _whole_interrupts(), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            args = build_parser().parse_args(argv)
+            args.command_line = shlex.join(["qds-stim", *argv])
+            args.run(args)
+    finally:
+        try:
+            print(end="", flush=True)
+        except OSError:
+            _abandon(sys.stdout)
+            raise
+
+
+def _outcome(argv: Sequence[str]) -> tuple[int, str]:
+    """The exit status, and the sentence that explains it."""
+    try:
+        _run(argv)
+    except InputError as error:
+        return 2, str(error)
+    except WorkerLost as error:
+        return 1, str(error)
+    except KeyboardInterrupt:
+        return 130, "Interrupted."
+    except MemoryError:
+        return 1, "There is not enough memory: try fewer rounds, or a smaller code or plan."
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        return 141, ""
+    except OSError as error:  # files of ours give an InputError, so this is a stream or a library's
+        if error.filename is None and error.errno not in _FULL:
+            raise
+        action = "write the output" if error.filename is None else f"use {error.filename}"
+        return 1, f"Cannot {action}: {error.strerror}."
+    return 0, ""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a user's names may not fit the locale
         sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        with _whole_interrupts(), warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            args = build_parser().parse_args(argv)
-            args.run(args)
-            sys.stdout.flush()
-    except (InputError, WorkerLost) as error:
-        print(error, file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        return 130
-    except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    return 0
+    status, sentence = _outcome(sys.argv[1:] if argv is None else argv)
+    if sys.stderr is not None:
+        try:
+            print(sentence, end="\n" if sentence else "", file=sys.stderr, flush=True)
+        except OSError:
+            _abandon(sys.stderr)
+    return status

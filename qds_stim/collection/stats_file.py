@@ -241,11 +241,13 @@ class StatsFile:
             self._write(sinter.CSV_HEADER)
 
     def _write(self, line: str) -> None:
-        data = f"{line}\n".encode()
+        data, size = f"{line}\n".encode(), os.fstat(self._file.fileno()).st_size
         try:
             while data:
                 data = data[self._file.write(data) :]
         except OSError as error:
+            with contextlib.suppress(OSError):  # so that no later row follows half of this one
+                self._file.truncate(size)
             raise InputError(f"Cannot write {self._path}: {error.strerror}.") from error
 
     def append(self, stats: sinter.TaskStats) -> None:
