@@ -1,0 +1,62 @@
+"""Noise so faint that Stim would round it away.
+
+Stim turns a depolarizing or one-qubit Pauli channel into independent errors by a formula that is
+good to about 1e-16, whatever the rate. So a rate of 1e-13 is wrong by up to 1%, and one of 1e-16
+vanishes. It takes the terms of `PAULI_CHANNEL_2` as they are, and splits them into edges as it does
+a depolarizing channel, so a faint channel is written as one of those.
+"""
+
+import math
+import re
+
+import stim
+
+FAINT = 1e-13  # a decoder's priors need no mending above this, and its resume key must not move
+_CHANNELS = ("DEPOLARIZE1", "DEPOLARIZE2", "PAULI_CHANNEL_1")
+_ARGUMENTS = re.compile(rf"^ *(?:{'|'.join(_CHANNELS)})(?:\[[^\]]*\])?\(([^)]*)\)", re.MULTILINE)
+
+
+def has_faint_noise(circuit: stim.Circuit, below: float = FAINT) -> bool:
+    lists = set(_ARGUMENTS.findall(str(circuit)))
+    return any(0 < float(rate) < below for rates in lists for rate in rates.split(","))
+
+
+def without_rounding(circuit: stim.Circuit, below: float = FAINT) -> stim.Circuit:
+    """The circuit to model with `approximate_disjoint_errors`: itself, unless a rate is faint.
+
+    >>> faint = stim.Circuit("DEPOLARIZE1(3e-20) 0\\nM 0\\nDETECTOR rec[-1]")
+    >>> dem = without_rounding(faint).detector_error_model(approximate_disjoint_errors=True)
+    >>> f"{dem[0].args_copy()[0]:.6g}"
+    '2e-20'
+    """
+    if not has_faint_noise(circuit, below):
+        return circuit
+    mended = stim.Circuit()
+    for step in circuit:
+        if isinstance(step, stim.CircuitRepeatBlock):
+            body = without_rounding(step.body_copy(), below)
+            step = stim.CircuitRepeatBlock(step.repeat_count, body, tag=step.tag)
+        elif step.name in _CHANNELS and any(0 < rate < below for rate in step.gate_args_copy()):
+            step = _as_terms(step)
+        mended.append(step)
+    return mended
+
+
+def _as_terms(channel: stim.CircuitInstruction) -> stim.CircuitInstruction:
+    rates, qubits = channel.gate_args_copy(), [target.value for target in channel.targets_copy()]
+    if channel.name == "DEPOLARIZE2":
+        terms = [rates[0] / 15] * 15
+    elif sum(rates) >= 0.5:
+        return channel
+    else:
+        x, y, z = rates if len(rates) == 3 else [rates[0] / 3] * 3
+        terms = [_independent(x, y, z), _independent(y, z, x), _independent(z, x, y), *[0.0] * 12]
+        # These terms are IX, IY and IZ, so any other qubit will do as the first of the pair.
+        qubits = [each for qubit in qubits for each in (int(not qubit), qubit)]
+    return stim.CircuitInstruction("PAULI_CHANNEL_2", qubits, terms, tag=channel.tag)
+
+
+def _independent(x: float, y: float, z: float) -> float:
+    """The rate of the X among independent X, Y and Z errors that make up this channel."""
+    excess = max(0.0, x * (1 - x - y - z) - y * z)
+    return -math.expm1(math.log1p(-4 * excess / (1 - 2 * (y + z))) / 2) / 2
