@@ -23,6 +23,7 @@ from .faults.sampler import sinter_samplers as sinter_samplers
 from .hardware.measured_words import read_words as read_words
 from .hardware.outcomes import DecodedRecords as DecodedRecords
 from .hardware.outcomes import decode_records as decode_records
+from .hardware.qasm import export_qasm as export_qasm
 from .plans.overheads import Overhead as Overhead
 from .plans.overheads import compare_overheads as compare_overheads
 from .plans.overheads import largest_t as largest_t

@@ -77,9 +77,12 @@ def write_atomically(path: StrPath, data: str | bytes) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from error
 
 
-def require_writable(path: StrPath) -> None:
-    """Refuses, before long work, a path that write_atomically would refuse after it."""
+def require_writable(path: StrPath, *inputs: StrPath | None) -> None:
+    """Refuses, before long work, a path that write_atomically would refuse after it, or one that
+    is among the command's inputs."""
     target = Path(os.path.realpath(path))
+    if target.is_file() and any(each and Path(os.path.realpath(each)) == target for each in inputs):
+        raise InputError(f"--out would overwrite the input {path}.")
     if target.is_dir():
         raise InputError(f"Cannot write {path}: it is a folder.")
     folder = next(parent for parent in target.parents if os.path.exists(parent))

@@ -12,5 +12,6 @@ MAX_OUTCOMES = 5_000_000  # rounds times measurements
 MAX_DETECTORS = 20_000_000  # outcomes and checks of cats
 MAX_CAT_VERIFICATION = 4
 MAX_RECORD_BITS = 2**30  # shots times measurements, in a file of records
+MAX_EXPORTED_TARGETS = 5_000_000  # of the operations of an OpenQASM program, loops unrolled
 MAX_FILE_BYTES = 128 * 2**20
 MAX_STATS_BYTES = 2 * 2**30  # collect adds about 30 MB a day

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from qds_stim.bits import Bits
 from qds_stim.cli import shared_flags
 from qds_stim.errors import InputError
-from qds_stim.files import require_writable, write_atomically
+from qds_stim.files import read_circuit, require_writable, write_atomically
 from qds_stim.hardware.records import RECORD_FORMATS
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def _rows(result: "DecodedRecords") -> Iterator[str]:
 def run(args: argparse.Namespace) -> None:
     from qds_stim.hardware.outcomes import decode_records
 
-    circuit = shared_flags.read_circuit(args.circuit)
+    circuit = read_circuit(args.circuit)
     if args.out:
         require_writable(args.out)
         if os.path.realpath(args.out) in map(os.path.realpath, (args.circuit, args.records)):

@@ -9,6 +9,7 @@ import stim
 
 from qds_stim.cli import shared_flags, trial
 from qds_stim.errors import InputError
+from qds_stim.files import read_circuit
 from qds_stim.progress import Progress
 
 
@@ -61,7 +62,7 @@ def _estimate(
 
 
 def run(args: argparse.Namespace) -> None:
-    circuits = [(path, shared_flags.read_circuit(path)) for path in args.circuits]
+    circuits = [(path, read_circuit(path)) for path in args.circuits]
     are_several, results = len(circuits) > 1, []
     try:
         for path, circuit in circuits:

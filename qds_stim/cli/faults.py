@@ -8,6 +8,7 @@ from decimal import Decimal
 from qds_stim.cli import shared_flags, trial
 from qds_stim.errors import require_number
 from qds_stim.faults.circuit_distance import distance_bound
+from qds_stim.files import read_circuit
 from qds_stim.progress import Progress
 
 
@@ -38,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
     from qds_stim.intervals import binomial_interval
 
     seconds = require_number("--distance_seconds", args.distance_seconds, 0, 86_400)
-    circuit = shared_flags.read_circuit(args.circuit)
+    circuit = read_circuit(args.circuit)
     decoder = trial.choose_decoder(args.decoder, circuit, args.circuit)
     with Progress() as progress:
         report = check_faults(

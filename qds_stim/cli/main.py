@@ -22,8 +22,18 @@ from qds_stim.errors import InputError, WorkerLost
 from qds_stim.progress import note
 from qds_stim.version import VERSION
 
-_COMMANDS = ("describe", "generate", "collect", "plot", "estimate", "faults", "design", "decode")
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)  # how a write to a stream can fail
+_COMMANDS = (
+    "describe",
+    "generate",
+    "collect",
+    "plot",
+    "estimate",
+    "faults",
+    "design",
+    "export",
+    "decode",
+)
 
 
 class _Parser(argparse.ArgumentParser):
