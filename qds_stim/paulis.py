@@ -41,8 +41,7 @@ class PauliRows:
 
     def show(self, row: int) -> str:
         """One row, short enough for a message."""
-        text = dense_text(self.bits[row], self.negative[row]).removeprefix("+")
-        return text if len(text) <= 40 else shorten(sparse_text(self.bits[row]))
+        return short_text(self.bits[row], self.negative[row])
 
 
 def letters(bits: Bits) -> str:
@@ -64,6 +63,12 @@ def dense_text(bits: Bits, negative: bool) -> str:
 def sparse_text(bits: Bits) -> str:
     """One unsigned operator, as in X0*Z2*Y3."""
     return "*".join(f"{letter}{qubit}" for letter, qubit in factors(bits))
+
+
+def short_text(bits: Bits, negative: bool = False) -> str:
+    """One operator, short enough for a message."""
+    text = dense_text(bits, negative).removeprefix("+")
+    return text if len(text) <= 40 else shorten(sparse_text(bits))
 
 
 def support(bits: Bits) -> Bits:

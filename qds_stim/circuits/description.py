@@ -21,7 +21,7 @@ from qds_stim.plans.bch import PRIMITIVE_POLYNOMIALS
 from qds_stim.plans.plan import MeasurementPlan
 from qds_stim.plans.sm_code import Block, SmCode
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 EXPERIMENTS = ("single_shot", "memory", "memory_x", "memory_z")
 _BASES = {"memory_x": "X", "memory_z": "Z"}
 _PREFIX = "qds_stim="
@@ -32,7 +32,8 @@ class Description:
     """All that a decoder needs besides the noise. Operators are unsigned rows of [X|Z].
 
     is_parallel says that measurements overlap in time. Each data qubit meets them in the plan's
-    order all the same.
+    order all the same, unless in_plan_order is False. The logicals of a subsystem code are bare, so
+    that its gauge errors have the class of no error.
     """
 
     experiment: str
@@ -42,6 +43,7 @@ class Description:
     logicals: Bits
     sm_code: SmCode
     is_parallel: bool = False
+    in_plan_order: bool = True
 
     @classmethod
     def from_plan(
@@ -53,6 +55,10 @@ class Description:
     @property
     def n(self) -> int:
         return self.checks.shape[1] // 2
+
+    @property
+    def gauge_qubits(self) -> int:
+        return self.n - len(self.checks) - len(self.logicals) // 2
 
     @property
     def measurements(self) -> int:
@@ -150,9 +156,12 @@ class Description:
             ),
         }
         if self.is_parallel:
-            fields["schedule"] = "parallel"
+            fields["schedule"] = "parallel" if self.in_plan_order else "interleaved"
+        if self.gauge_qubits:
+            fields["gauge"] = self.gauge_qubits
         # The oldest version that can say it, so that the same flags always write the same circuit.
         version = 2 if self.basis or self.is_parallel else 1
+        version = 3 if self.gauge_qubits or not self.in_plan_order else version
         body = ";".join([f"{_PREFIX}{version}", *(f"{k}={v}" for k, v in fields.items())])
         return f"{body};crc={zlib.crc32(body.encode()):08x}"
 
@@ -248,7 +257,8 @@ def _parse(fields: dict[str, str]) -> Description:
     redundant = _operators(fields["redundant"], n, MAX_GENERATORS)
     logicals = _operators(fields["logicals"], n, 2 * n)
     l, operators = len(checks), np.vstack([logicals, checks])
-    _require(l and len(logicals) == 2 * (n - l), "the number of logical operators is wrong")
+    k = n - l - parse_int("gauge", fields.get("gauge", "0"), 0, n)
+    _require(l and len(logicals) == 2 * k, "the number of logical operators is wrong")
     _require(len(gf2.independent_rows(operators)) == len(operators), "its operators are dependent")
     _require(not paulis.anticommute(operators, checks).any(), "its operators anticommute")
     _require(gf2.solve(checks, redundant)[1].all(), "a redundant generator is no stabilizer")
@@ -265,6 +275,6 @@ def _parse(fields: dict[str, str]) -> Description:
     _require(sum(ranks) == l == len(gf2.independent_rows(matrix)), "its blocks are dependent")
     _require(experiment not in _BASES or paulis.are_x_or_z(operators), "its code is not CSS")
     schedule = fields.get("schedule")
-    _require(schedule in (None, "parallel"), "its schedule is unknown")
-    sm_code = SmCode(matrix, blocks)
-    return Description(experiment, rounds, checks, redundant, logicals, sm_code, bool(schedule))
+    _require(schedule in (None, "parallel", "interleaved"), "its schedule is unknown")
+    sm_code, timing = SmCode(matrix, blocks), (bool(schedule), schedule != "interleaved")
+    return Description(experiment, rounds, checks, redundant, logicals, sm_code, *timing)

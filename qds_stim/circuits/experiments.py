@@ -145,3 +145,8 @@ def _check(plan: MeasurementPlan, noise: Noise, experiment: str, rounds: int) ->
             f"{experiment} needs generators that are all X or all Z, and {plan.code.name} has "
             "others: use the memory experiment."
         )
+    if experiment in ("memory_x", "memory_z") and not paulis.are_x_or_z(plan.code.logicals):
+        raise InputError(
+            f"{experiment} needs logical operators that are all X or all Z, and those given for "
+            f"{plan.code.name} are not: use the memory experiment."
+        )

@@ -94,9 +94,11 @@ def _products(bits: Bits, negative: Flags) -> list[str]:
 
 
 def _pairs(code: StabilizerCode) -> list[str]:
+    """Each logical operator, times the Pauli on the references that makes them all commute."""
     return [
-        f"{paulis.sparse_text(logical)}*{'XZ'[i // code.k]}{code.n + i % code.k}"
-        for i, logical in enumerate(code.logicals)
+        paulis.sparse_text(logical)
+        + "".join(f"*{p}{code.n + q}" for p, q in paulis.factors(action))
+        for logical, action in zip(code.logicals, code.logical_actions, strict=True)
     ]
 
 

@@ -5,18 +5,22 @@ import itertools
 from dataclasses import asdict, astuple
 from typing import Any
 
+import numpy as np
+
+from qds_stim import paulis
 from qds_stim.circuits.options import resolve_preparation, resolve_verification
 from qds_stim.circuits.round_cost import round_cost
 from qds_stim.cli import shared_flags
 from qds_stim.cli.noise_flags import NOISES
 from qds_stim.cli.sweep import GADGET_FLAGS, add_gadget_flags
-from qds_stim.codes.stabilizer_code import load_code
+from qds_stim.codes.distance import distance_bounds
+from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.errors import InputError
 from qds_stim.limits import MAX_T
 from qds_stim.plans.overheads import compare_overheads, largest_t
 from qds_stim.plans.plan import MeasurementPlan, load_plan
-
-# What a round of a plan costs as a circuit, for describe.
+from qds_stim.plans.schemes import GIVEN
+from qds_stim.progress import Progress, working
 
 _MODELS = [name for name, model in NOISES.items() if model.has_gates]
 _STANDARD = ["sd6", "si1000"]
@@ -81,9 +85,6 @@ def print_round_costs(rows: list[Row]) -> None:
     shared_flags.print_table([[_HEADINGS[key] for key in keys], *cells])
 
 
-# Show a code, its measurement plan, and what the plan costs beside the other schemes.
-
-
 def add_flags(parser: argparse.ArgumentParser) -> None:
     shared_flags.add_code_flags(parser)
     shared_flags.add_sm_flag(parser)
@@ -94,13 +95,44 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     shared_flags.add_json_flag(parser)
 
 
-def print_plan(plan: MeasurementPlan) -> None:
-    code = plan.code
-    print(f"{code.name}: [[{code.n},{code.k}]] with {code.l} independent generators")
-    if code.how_read:
-        print(code.how_read)
-    if len(code.redundant):
-        print(f"Dropped {len(code.redundant)} dependent generators and kept the lightest set.")
+def _distance_sentence(code: StabilizerCode, bounds: tuple[int, int] | None) -> str:
+    if bounds is None:
+        return "It has no logical qubit, and so no distance."
+    low, high = bounds
+    start = f"Its {'dressed ' * bool(code.gauge_qubits)}distance is"
+    return f"{start} {low}." if low == high else f"{start} from {low} to {high}, and slow to find."
+
+
+def _print_logicals(code: StabilizerCode) -> None:
+    if not (own := code.own_logicals):
+        print(f"\nThe {'bare ' * bool(code.gauge_qubits)}logical operators in use are derived.")
+        if code.file_has_logicals:
+            print("The file has logical operators of its own: name it in --logicals to use them.")
+    else:
+        but = f", but for the logical {own.derived_half}, which are derived" * bool(
+            own.derived_half
+        )
+        print(f"\nThe logical operators in use are those given{but}.")
+        if not np.array_equal(code.logical_actions, np.eye(2 * code.k)):
+            print(
+                "They are not in conjugate pairs: each bit that is decoded is of its own operator."
+            )
+    names = (f"{axis}{index}" for axis in "XZ" for index in range(code.k))
+    rows = zip(names, paulis.weights(code.logicals), code.logical_operators, strict=True)
+    shared_flags.print_table([("logical", "weight", "operator"), *rows])
+
+
+def print_plan(plan: MeasurementPlan, *about_code: str) -> None:
+    code, r = plan.code, plan.code.gauge_qubits
+    gauge = f" and {r} gauge qubit{'s' * (r > 1)}" * bool(r)
+    print(f"{code.name}: [[{code.n},{code.k}]] with {code.l} independent generators{gauge}")
+    for sentence in filter(None, (code.how_read, *about_code)):
+        print(sentence)
+    if len(code.redundant) and plan.name != GIVEN:
+        print(
+            f"Dropped {len(code.redundant)} dependent generators and kept the lightest set. "
+            "--sm given measures them too."
+        )
     print(
         f"{plan.name}: {plan.measurements} measurements ({plan.extra_measurements} extra), "
         f"t {'>=' if plan.t_is_bound else '='} {plan.t}{' (a bound)' * plan.t_is_bound}, "
@@ -111,24 +143,32 @@ def print_plan(plan: MeasurementPlan) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from qds_stim.tolerance.tolerated_faults import tolerated_faults
+    with Progress("Describing the plan"):
+        from qds_stim.tolerance.tolerated_faults import tolerated_faults
 
-    code = load_code(args.code, args.code_layout)
-    plan = load_plan(code, args.sm, args.split_css, args.code_layout)
-    t = min(max(plan.t, 1), MAX_T)
-    budget = plan.extra_measurements if args.budget is None else args.budget
-    bought = largest_t(code, budget, split_css=args.split_css)
-    overheads = compare_overheads(code, t, split_css=args.split_css)
-    costs, why_none = round_costs(plan, args)
-    tolerance = tolerated_faults(plan)
+        code = shared_flags.given_code(args)
+        plan = load_plan(code, args.sm, args.split_css, args.code_layout)
+        t = min(max(plan.t, 1), MAX_T)
+        budget = plan.extra_measurements if args.budget is None else args.budget
+        bought = largest_t(code, budget, split_css=args.split_css)
+        overheads = compare_overheads(code, t, split_css=args.split_css)
+        costs, why_none = round_costs(plan, args)
+        with working("Finding the code's distance"):
+            bounds = distance_bounds(code.checks, code.logicals) if code.k else None
+        with working("Counting the faults that a round tolerates"):
+            tolerance = tolerated_faults(plan)
     if args.json:
         more = {"overheads": [*map(asdict, overheads)], "budget": budget, "largest_t": bought}
         faults = {"tolerated_faults": tolerance.faults, "tolerance_is_bound": tolerance.is_bound}
+        exact = bounds[0] if bounds and bounds[0] == bounds[1] else None
+        distance = {"distance": exact, "distance_bounds": bounds}
         shared_flags.print_json(
-            shared_flags.plan_summary(plan) | more | faults | {"round_costs": costs}
+            shared_flags.plan_summary(plan) | distance | more | faults | {"round_costs": costs}
         )
         return
-    print_plan(plan)
+    print_plan(plan, _distance_sentence(code, bounds))
+    if code.k:
+        _print_logicals(code)
     print(f"\nFaults that a round tolerates, with cats verified against as many: {tolerance}.\n")
     if costs:
         print_round_costs(costs)

@@ -10,8 +10,8 @@ from qds_stim.circuits.noise import CircuitNoise, Noise
 from qds_stim.cli import shared_flags
 from qds_stim.cli.describe import print_plan
 from qds_stim.cli.noise_flags import NOISES
-from qds_stim.codes.catalogue import code_paths, is_code_name
-from qds_stim.codes.stabilizer_code import load_code
+from qds_stim.code_files.code_file import code_paths
+from qds_stim.codes.catalogue import is_code_name
 from qds_stim.errors import InputError
 from qds_stim.files import require_writable
 from qds_stim.progress import Progress
@@ -93,10 +93,11 @@ def _print_comparison(
 def run(args: argparse.Namespace) -> None:
     from qds_stim.design.search import design_plan
 
-    code = load_code(args.code, args.code_layout)
+    code = shared_flags.given_code(args)
     if args.out:
         require_writable(args.out)
-        sources = () if is_code_name(args.code) else filter(None, code_paths(args.code))
+        specs = [None if is_code_name(args.code) else args.code, args.logicals]
+        sources = [path for spec in specs if spec for path in code_paths(spec) if path]
         if args.out.exists() and any(map(args.out.samefile, sources)):
             raise InputError(
                 f"The plan would overwrite the code in {args.out}, so give another --out."

@@ -11,7 +11,8 @@ from typing import Any
 
 from qds_stim.code_files.generator_matrices import LAYOUTS
 from qds_stim.codes.catalogue import CODE_NAMES
-from qds_stim.errors import shorten
+from qds_stim.codes.stabilizer_code import StabilizerCode, load_code
+from qds_stim.errors import InputError, shorten
 from qds_stim.files import read_circuit as read_circuit
 from qds_stim.plans.plan import MeasurementPlan
 from qds_stim.plans.schemes import SCHEME_NAMES
@@ -118,7 +119,20 @@ def add_code_flags(
         "--code",
         required=required,
         nargs=nargs,
-        help=f"the stabilizer code: {', '.join(CODE_NAMES)}; a file; or a CSS pair HX_FILE,HZ_FILE",
+        help=f"the stabilizer code: {', '.join(CODE_NAMES)}; a file; or a CSS pair "
+        "HX_FILE,HZ_FILE. A and B are polynomials, as in bb:6:6:x^3+y+y^2:y^3+x+x^2",
+    )
+    parser.add_argument(
+        "--gauge",
+        action="store_true",
+        help="the file's lines are the gauge operators of a subsystem code: derive its stabilizers",
+    )
+    parser.add_argument(
+        "--logicals",
+        nargs=nargs,
+        metavar="FILE",
+        help="your own logical operators, which become the observables: a file, which may be the "
+        "code's own, or a pair LX_FILE,LZ_FILE" + "; one for each code" * bool(nargs),
     )
     parser.add_argument(
         "--code_layout", choices=LAYOUTS, help="how to read a file that could be read in two ways"
@@ -128,13 +142,29 @@ def add_code_flags(
     )
 
 
+def given_code(args: argparse.Namespace) -> StabilizerCode:
+    """For a command that takes one code."""
+    return load_code(args.code, args.code_layout, gauge=args.gauge, logicals=args.logicals)
+
+
+def code_sources(args: argparse.Namespace) -> list[tuple[str, str | None]]:
+    """Each value of --code with its value of --logicals, for a command that takes several."""
+    if args.logicals and len(args.logicals) != len(args.code):
+        raise InputError(
+            f"--logicals needs one file for each code, but has {len(args.logicals)} for "
+            f"{len(args.code)}; join the two files of a pair as LX_FILE,LZ_FILE."
+        )
+    return list(zip(args.code, args.logicals or [None] * len(args.code), strict=True))
+
+
 def add_sm_flag(parser: argparse.ArgumentParser, nargs: Any = None) -> None:
     parser.add_argument(
         "--sm",
         nargs=nargs,
         default=["none"] if nargs else "none",
         help=f"how the syndrome is encoded: {', '.join(SCHEME_NAMES)} (default); or a plan file. "
-        "T is how many wrong outcomes a round can correct",
+        "T is how many wrong outcomes a round can correct. given measures every generator that the "
+        "code came with, and none only an independent set",
     )
 
 
@@ -168,6 +198,10 @@ def plan_summary(plan: MeasurementPlan) -> dict[str, Any]:
         "k": code.k,
         "generators": code.generators,
         "dependent_generators": len(code.redundant),
+        "gauge_qubits": code.gauge_qubits,
+        "logicals": code.logical_operators,
+        "logicals_are_given": code.own_logicals is not None,
+        "file_has_logicals": code.file_has_logicals,
         "measurements": plan.measurements,
         "extra_measurements": plan.extra_measurements,
         "t": plan.t,

@@ -97,7 +97,7 @@ def given_flags(args: argparse.Namespace) -> list[str]:
     """The flags of a sweep that are not at their defaults."""
     parser = argparse.ArgumentParser()
     add_sweep_flags(parser)
-    flags = (*_LISTS, *RATE_FLAGS, "code_layout", "split_css")
+    flags = (*_LISTS, *RATE_FLAGS, "code_layout", "gauge", "logicals", "split_css")
     return [flag for flag in flags if getattr(args, flag) != parser.get_default(flag)]
 
 
@@ -121,8 +121,8 @@ def swept_recipes(args: argparse.Namespace) -> Iterator[Recipe]:
         )
     noises = list(noise_models(args))
     gadgets = {flag: getattr(args, flag) for flag in GADGET_FLAGS}
-    for source in args.code:
-        code = labelled_code(source, args.code_layout)
+    for source, logicals in shared_flags.code_sources(args):
+        code = labelled_code(source, args.code_layout, gauge=args.gauge, logicals=logicals)
         rounds = rounds_for(args.rounds, code[0])
         for sm in args.sm:
             plan = labelled_plan(code, sm, args.split_css, args.code_layout)

@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
@@ -11,7 +12,13 @@ import numpy as np
 
 from qds_stim import gf2
 from qds_stim.bits import Flags
-from qds_stim.code_files.documents import Content, generator_parts, read_documents, read_parts
+from qds_stim.code_files.documents import (
+    Content,
+    gauge_parts,
+    generator_parts,
+    read_documents,
+    read_parts,
+)
 from qds_stim.code_files.generator_matrices import (
     COLUMN_ORDERS,
     FLAG,
@@ -25,9 +32,17 @@ from qds_stim.code_files.generator_matrices import (
     settle,
     xz_reading,
 )
-from qds_stim.code_files.labels import Document, Part, claims_in, claims_of_name, labels_of, role_of
+from qds_stim.code_files.labels import (
+    Document,
+    Part,
+    claims_in,
+    claims_of_name,
+    labels_of,
+    role_of,
+    says_z_first,
+)
 from qds_stim.code_files.pauli_text import PauliList
-from qds_stim.errors import InputError
+from qds_stim.errors import InputError, shorten
 from qds_stim.files import StrPath
 from qds_stim.paulis import PauliRows, anticommute, swap_halves
 
@@ -124,20 +139,19 @@ def readings_of(
 
 # Reading a code from one file or a CSS pair, and holding it to all that the files say.
 
-_Z_FIRST = re.compile(r"(?<![A-Za-z])(?:H_?)?Z *\| *(?:H_?)?X\b", re.IGNORECASE)
 _LOGICALS = re.compile(r"(?i)(?<![a-z])l_?[xz]$|logical(?:s|.?(?:op|gen|[xz]$))")
 
 
 class _File:
     """The generators' parts of a document, what they hold, and what the file states."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, gauge: bool) -> None:
         self.source, self.path = document.source, Path(document.source)
         self.titles = [str(title.number) for title in document.titles]
         self.notes = "\n".join(note[:1_000] for note in document.notes[:1_000])
         self.claims = claims_in(self.notes, self.source) + claims_of_name(self.source)
         self.sizes = sorted({n for claim in self.claims for n, _ in claim.options if n is not None})
-        self.parts = generator_parts(document)
+        self.parts = gauge_parts(document) if gauge else generator_parts(document)
         used = set(self.parts)
         self.aside = [part for part in document.parts if part not in used]
         self.contents = read_parts(self.parts, self.sizes)
@@ -179,7 +193,7 @@ def _single(file: _File, layout: str | None) -> list[Reading]:
         if len(letters) == 1 and (is_keyed or is_named):  # but rep_z.txt may be a whole code
             raise half_refusal(rows.source, f"is {'labelled' if is_keyed else 'named'} like")
     readings = readings_of(file.parts, file.contents, file.sizes, layout, is_named)
-    if _Z_FIRST.search(file.notes) and not re.search(r"(?i)X *\| *(?:H_?)?Z", file.notes):
+    if says_z_first(file.notes):
         readings = [
             replace(r, rows=replace(r.rows, bits=swap_halves(r.rows.bits)), how="a matrix [Z|X]")
             for r in readings
@@ -242,7 +256,7 @@ def _checked(reading: Reading, files: tuple[_File, ...]) -> Reading:
     n = reading.rows.bits.shape[1] // 2
     claims = [claim for file in files for claim in file.claims]
     claims += [claim for file in files for claim in claims_of_name(file.source, n)]
-    agreed = dict.fromkeys(claim.check(n, n - len(reading.basis)) for claim in claims)
+    agreed = dict.fromkeys(claim.check(n, reading.k) for claim in claims)
     for part in aside:
         if part.may_hide_generators and not part.role.is_aside:
             _require_in_group(part, reading)
@@ -251,6 +265,7 @@ def _checked(reading: Reading, files: tuple[_File, ...]) -> Reading:
     sentence = (
         f"{'The file was' if len(files) == 1 else 'The files were'} read as {reading.how}"
         + "".join(f", listed {order}" for order in orders)
+        + ", taken for gauge operators" * reading.is_gauge
         + f", under {labels}" * bool(labels)
         + f", in agreement with the stated {' and '.join(agreed)}" * bool(agreed)
         + "".join(
@@ -260,22 +275,53 @@ def _checked(reading: Reading, files: tuple[_File, ...]) -> Reading:
         )
         + f", leaving aside {labels_of(aside)}" * bool(aside)
     )
-    return replace(reading, how=sentence + ".")
+    return replace(reading, how=sentence + ".", has_logicals=any(p.holds_logicals for p in aside))
 
 
-def read_code_file(path: StrPath, hz_path: StrPath | None, layout: str | None) -> Reading:
-    """The generators in one file, or in the two files of a CSS pair."""
+def _exists(path: str) -> bool:
+    return os.path.exists(path) and not os.path.isdir(path)  # a pipe is as good as a file
+
+
+def code_paths(spec: str, what: str = "code", names: Sequence[str] = ()) -> tuple[str, str | None]:
+    """One file, or the two of X_FILE,Z_FILE. Their names may hold commas too.
+
+    what and names say, for a refusal, what the spec stands for and what else it could have been.
+    """
+    if _exists(path := os.path.expanduser(spec)):
+        return path, None
+    splits = [  # a shell does not expand a ~ after the comma
+        (os.path.expanduser(spec[:at]), os.path.expanduser(spec[at + 1 :].lstrip()))
+        for at, character in enumerate(spec[:10_000])
+        if character == ","
+    ]
+    pairs = [split for split in splits if all(map(_exists, split))]
+    if len(pairs) > 1:
+        raise InputError(f"{spec} names a pair of files in more than one way, so rename one.")
+    if pairs:
+        return pairs[0]
+    for hx, hz in splits:
+        if _exists(hx) or _exists(hz):
+            missing = hz if _exists(hx) else hx
+            raise InputError(f"Cannot read the CSS pair {spec}: there is no file {missing!r}.")
+    known = f", and the known names are {', '.join(names)}" * bool(names)
+    raise InputError(f"Unknown {what} {shorten(spec, 200)!r}: it is not a file{known}.")
+
+
+def read_code_file(
+    path: StrPath, hz_path: StrPath | None, layout: str | None, *, gauge: bool = False
+) -> Reading:
+    """The generators or the gauge operators in one file, or in the two files of a CSS pair."""
     require_layout(layout)
 
     def readings(documents: tuple[Document, ...]) -> list[tuple[Reading, tuple[_File, ...]]]:
-        files = tuple(map(_File, documents))
+        files = tuple(_File(document, gauge) for document in documents)
         found = _single(files[0], layout) if hz_path is None else _pair(files[0], files[1], layout)
-        return [(reading, files) for reading in found]
+        return [(replace(reading, is_gauge=gauge), files) for reading in found]
 
     paths = [path] if hz_path is None else [path, hz_path]
     options = itertools.product(*(read_documents(path, layout) for path in paths))
     found = [option for group in possible(readings, options) for option in group]
-    codes = [option for option in found if option[0].commutes]
+    codes = [option for option in found if option[0].is_code]
     if not codes:
         return settle([reading for reading, _ in found], layout)
     for reading, files in codes:  # a doubt about logicals must not choose between readings

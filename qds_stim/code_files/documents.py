@@ -1,6 +1,7 @@
 """Recognising a file's format, and what each of its parts holds."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from qds_stim.code_files.generator_matrices import (
     read_bit_table,
     require_shape,
 )
-from qds_stim.code_files.labels import NO_SUBSYSTEMS, Document, Part, labels_of, role_of
+from qds_stim.code_files.labels import GAUGE_FLAG, Document, Part, labels_of, role_of
 from qds_stim.code_files.matrix_formats import (
     is_alist,
     is_matrix_market,
@@ -194,7 +195,8 @@ def read_parts(parts: list[Part], sizes: list[int]) -> list[Content]:
             ]
     contents = list(map(_content, parts, values))
     for part, content in zip(parts, contents, strict=True):
-        axis = part.role.axis if part.role.is_plain and part.label[:1] != "#" else ""
+        is_typed = part.role.is_plain and part.label[:1] != "#" and part.role.kind != "logicals"
+        axis = part.role.axis if is_typed else ""  # a logical X may have any letters
         for op in content.operators if axis and isinstance(content, PauliList) else ():
             if op.letters.strip("I_" + axis):
                 raise InputError(f"{op.place}: it is under {part.label!r}, but is not all {axis}.")
@@ -233,12 +235,23 @@ def _is_readable(part: Part) -> bool:
         return part.role.is_aside and part.role.is_plain
 
 
+def gauge_parts(document: Document) -> list[Part]:
+    """The parts that generate a gauge group: any stabilizers, then any labelled as the gauge."""
+    gauge = [part for part in document.parts if part.holds_gauge and _is_readable(part)]
+    rest = [part for part in document.parts if part not in gauge]
+    if gauge and not any(part.rank or part.role.kind == "signs" for part in rest):
+        return gauge
+    return generator_parts(replace(document, parts=rest)) + gauge
+
+
 def generator_parts(document: Document) -> list[Part]:
     """The parts whose labels most surely name generators. Failing labels, their shape decides."""
     source = document.source
     for part in document.parts:
         if part.role.kind == "gauge" and _is_readable(part):
-            raise InputError(f"{source} has {labels_of([part])}, but {NO_SUBSYSTEMS}.")
+            raise InputError(
+                f"{source} has {labels_of([part])}, so add {GAUGE_FLAG} to read a subsystem code."
+            )
         if part.role.kind == "signs" and re.search("[-1-9]|True", str(part.value)):
             raise InputError(f"{part.source} holds signs, so write them on Pauli strings.")
     parts = [part for part in document.parts if not part.role.is_aside]

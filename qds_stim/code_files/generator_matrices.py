@@ -36,12 +36,16 @@ class Reading:
         layouts: What this reading assumes and the input does not say.
         has_signs: False for a matrix, which cannot hold them.
         how: The form that the input is taken to have, in words.
+        is_gauge: Whether the rows are gauge operators, which need not commute.
+        has_logicals: Whether the input also lists logical operators.
     """
 
     rows: PauliRows
     layouts: tuple[str, ...] = ()
     has_signs: bool = False
     how: str = ""
+    is_gauge: bool = False
+    has_logicals: bool = False
 
     @cached_property
     def basis(self) -> Bits:
@@ -53,10 +57,21 @@ class Reading:
         return 2 * len(basis) <= basis.shape[1] and not anticommute(basis, basis).any()
 
     @property
+    def is_code(self) -> bool:
+        return self.is_gauge or self.commutes
+
+    @cached_property
+    def k(self) -> int:
+        """The logical qubits of the code. Each gauge qubit accounts for two rows."""
+        basis = self.basis
+        paired = len(gf2.independent_rows(anticommute(basis, basis))) if self.is_gauge else 0
+        return basis.shape[1] // 2 - len(basis) + paired // 2
+
+    @property
     def is_css_code(self) -> bool:
         """Whether it has X rows, Z rows and no others, and encodes a qubit."""
         x, z = np.hsplit(self.basis, 2)
-        return bool(are_x_or_z(self.basis) and x.any() and z.any() and len(x) < x.shape[1])
+        return bool(are_x_or_z(self.basis) and x.any() and z.any() and self.k > 0)
 
 
 def require_layout(layout: str | None) -> None:
@@ -90,7 +105,7 @@ def settle(readings: list[Reading], layout: str | None) -> Reading:
     """The reading whose generators commute. If none does, the one to report the clash in."""
     if len(readings) == 1:
         return readings[0]
-    codes = [reading for reading in readings if reading.commutes]
+    codes = [reading for reading in readings if reading.is_code]
     if not codes:
         widest = max(readings, key=lambda reading: reading.rows.bits.shape[1])
         note = f" (read as {' and '.join(widest.layouts)}; no other layout commutes either)"
@@ -289,7 +304,4 @@ def qldpc_reading(code: Any) -> Reading:
         raise InputError(f"code must be a quantum code from qldpc, not {name}.")
     if code.field.order != 2:
         raise InputError(f"{name} is a code on qudits of dimension {code.field.order}, not qubits.")
-    reading = xz_reading(as_matrix(name, code.matrix))
-    if code.is_subsystem_code:
-        raise InputError(f"{name} is a subsystem code, so its checks are not all stabilizers.")
-    return reading
+    return replace(xz_reading(as_matrix(name, code.matrix)), is_gauge=code.is_subsystem_code)

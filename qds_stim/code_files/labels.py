@@ -15,8 +15,8 @@ from qds_stim.errors import InputError, shorten
 _KINDS = {  # the first that a label has a word of is its kind
     "gauge": r"gauges?",
     "signs": r"signs?|phases?|coeff(?:icient)?s?|eigenvalues?",
-    "other": r"logicals?|logs|logop(?:erator)?s?|observables?|destab\w*|pureerrors?"
-    r"|metachecks?|witness(?:es)?|normali[sz]ers?",
+    "other": r"destab\w*|pureerrors?|metachecks?|witness(?:es)?|normali[sz]ers?",
+    "logicals": r"logicals?|logs|logop(?:erator)?s?|observables?",
     "checks": r"stab(?:ili[sz]er)?s?|(?:parity)?checks?|gen(?:erator)?s?|paulis?|pcm|[hsg]",
 }
 _FILLER = (
@@ -37,7 +37,7 @@ class Role:
     """What a label means.
 
     Attributes:
-        kind: A key of _KINDS, or '' if no word says. 'other' is what is known to be no stabilizer.
+        kind: A key of _KINDS, or '' if no word says. All but 'checks' are no stabilizers.
         axis: 'X', 'Y' or 'Z' if it names just one, and otherwise ''.
         is_plain: Whether every word is understood.
     """
@@ -76,7 +76,7 @@ def _unglued(word: str) -> list[str]:
 def role_of(label: str) -> Role:
     """
     >>> role_of("x_stabilizer_matrix"), role_of("Lz").kind
-    (Role(kind='checks', axis='X', is_plain=True), 'other')
+    (Role(kind='checks', axis='X', is_plain=True), 'logicals')
     """
     text = " ".join(_WORD.findall(_NO_WORDS.sub(" ", label[:300]))).lower()
     if re.search(r"\b(?:stab|check)\w* (?:and|with) (?:logical|destab)", text):
@@ -89,13 +89,13 @@ def role_of(label: str) -> Role:
     kinds = (kind for kind, known in _KINDS.items() if any(re.fullmatch(known, w) for w in words))
     kinds = (kind for kind in kinds if is_plain or kind != "signs")
     is_logical = axes and is_plain and {"l", "log", "bar", "encoded"} & {*words}
-    kind = "other" if is_logical or re.fullmatch("L_?[0-9]*", label) else next(kinds, "")
+    kind = "logicals" if is_logical or re.fullmatch("L_?[0-9]*", label) else next(kinds, "")
     return Role(kind, axes.pop() if len(axes) == 1 else "", is_plain)
 
 
 # What every format is read into: labelled parts, and notes.
 
-NO_SUBSYSTEMS = "gauge operators of a subsystem code are not supported"
+GAUGE_FLAG = "--gauge (gauge=True in Python)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +121,16 @@ class Part:
     @property
     def rank(self) -> int:
         return 3 if not self.label or (self.adds and self.role.rank) else self.role.rank
+
+    @property
+    def holds_gauge(self) -> bool:
+        """Gx and Gz are the usual names for a gauge group, though G may also mean generators."""
+        return self.role.kind == "gauge" or bool(re.fullmatch("(?i)g_?[xz]?", self.label))
+
+    @property
+    def holds_logicals(self) -> bool:
+        is_clear = self.role.is_plain or (self.adds and not self.may_hide_generators)
+        return self.role.kind == "logicals" and is_clear
 
     @property
     def may_hide_generators(self) -> bool:
@@ -166,6 +176,7 @@ _PARAMETERS = re.compile(
 )
 _N_QUBITS = re.compile(r"(?im)^[^\w\n]*+([0-9]{1,9})[ -](?:data )?qubit(?:s| code)[^\w\n]*+$")
 _BARE_NAME = re.compile(r"^(?:code.)?(\d+)(?:[_-](\d+))?[_-]\d+(?![_-]?\d)|(?<![a-z])n(\d+)")
+_Z_FIRST = re.compile(r"(?<![A-Za-z])(?:H_?)?Z *\| *(?:H_?)?X\b", re.IGNORECASE)
 _FIELD = re.compile(r"\b(?:field|ring) *[:=] *[a-z_/]*\(?([0-9][0-9^]{0,9})\)?", re.IGNORECASE)
 
 
@@ -189,6 +200,11 @@ class Claim:
             f"{self.source} states {shown[0]}, but the generators give a [[{n},{k}]] code, "
             "so correct whichever is wrong."
         )
+
+
+def says_z_first(notes: str) -> bool:
+    """Whether the notes say that a matrix is [Z|X]."""
+    return bool(_Z_FIRST.search(notes)) and not re.search(r"(?i)X *\| *(?:H_?)?Z", notes)
 
 
 def require_binary(notes: str, source: str, fields: tuple[str, ...] = ()) -> None:

@@ -1,17 +1,29 @@
-"""The codes that have names, and telling a name from a path."""
+"""The codes that have names."""
 
 import itertools
-import os
+import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
 import stim
 
-from qds_stim.errors import InputError, parse_int, shorten, unknown_name
+from qds_stim.code_files.generator_matrices import Reading
+from qds_stim.codes.bicycle import PATTERN, Bicycle
+from qds_stim.errors import InputError, parse_int, unknown_name
 from qds_stim.limits import MAX_QUBITS
 from qds_stim.paulis import PauliRows
 
-# The codes that have names.
+# Bicycle codes and their distances. The first two are from Ye and Delfosse, arXiv:2503.22071, and
+# the others from Bravyi et al., arXiv:2308.07915.
+_BICYCLES = [
+    (Bicycle.from_name("bb:5:3:1+x:1+y+x2y2"), 5),
+    (Bicycle.from_name("bb:8:3:1+x:1+y+x3y2"), 7),
+    (Bicycle.from_name("bb:6:6:x3+y+y2:y3+x+x2"), 6),
+    (Bicycle.from_name("bb:15:3:x9+y+y2:1+x2+x7"), 10),
+    (Bicycle.from_name("bb:9:6:x3+y+y2:y3+x+x2"), 10),
+    (Bicycle.from_name("bb:12:6:x3+y+y2:y3+x+x2"), 12),
+]
 
 Supports = Sequence[Iterable[int]]
 
@@ -20,9 +32,9 @@ def _css(n: int, x_checks: Supports, z_checks: Supports) -> list[str]:
     rows = []
     for letter, checks in (("X", x_checks), ("Z", z_checks)):
         for check in checks:
-            row = np.full(n, "I")
+            row = np.full(n, b"I")
             row[list(check)] = letter
-            rows.append("".join(row))
+            rows.append(row.tobytes().decode())
     return rows
 
 
@@ -56,31 +68,18 @@ def _surface(d: int) -> list[str]:
     return _css(d * d, *checks)
 
 
-def _bicycle(
-    shape: tuple[int, int], a: list[tuple[int, int]], b: list[tuple[int, int]]
-) -> list[str]:
-    """Hx = [A|B] and Hz = [B^T|A^T], where A and B are sums of shifts of a torus."""
-    rows, columns = shape
-    cells = list(itertools.product(range(rows), range(columns)))
-
-    def check(r: int, c: int, sign: int, *halves: list[tuple[int, int]]) -> list[int]:
-        return [
-            half * len(cells) + (r + sign * i) % rows * columns + (c + sign * j) % columns
-            for half, shifts in enumerate(halves)
-            for i, j in shifts
-        ]
-
-    x_checks = [check(r, c, 1, a, b) for r, c in cells]
-    return _css(2 * len(cells), x_checks, [check(r, c, -1, b, a) for r, c in cells])
+def _bicycle(code: Bicycle) -> list[str]:
+    return _css(code.n, *code.supports())
 
 
 def _toric(d: int) -> list[str]:
-    return _bicycle((d, d), [(0, 0), (1, 0)], [(0, 0), (0, 1)])
+    return _bicycle(Bicycle.from_name(f"bb:{d}:{d}:1+x:1+y"))
 
 
-def _bivariate_bicycle(n: int) -> list[str]:
-    """A = x^3 + y + y^2 and B = y^3 + x + x^2 (Bravyi et al., arXiv:2308.07915)."""
-    return _bicycle((n // 12, 6), [(3, 0), (0, 1), (0, 2)], [(0, 3), (1, 0), (2, 0)])
+def _bacon_shor(d: int) -> list[str]:
+    """Gauge operators on a square: XX on neighbours in a column, and ZZ on those in a row."""
+    x_pairs = [(q, q + d) for q in range(d * d - d)]
+    return _css(d * d, x_pairs, [(q, q + 1) for q in range(d * d) if (q + 1) % d])
 
 
 def _color(d: int) -> list[str]:
@@ -102,21 +101,26 @@ _SINGLE: dict[str, tuple[Callable[[], list[str]], int, int]] = {
     "five_qubit": (_five_qubit, 5, 3),
     "shor": (_shor, 9, 3),
     "golay": (_golay, 23, 7),
-    "bb:72": (lambda: _bivariate_bicycle(72), 72, 6),
-    "bb:144": (lambda: _bivariate_bicycle(144), 144, 12),
+    **{f"bb:{code.n}": (partial(_bicycle, code), code.n, d) for code, d in _BICYCLES},
 }
 # A family's generators and its number of qubits, by distance.
 _FAMILIES: dict[str, tuple[Callable[[int], list[str]], Callable[[int], int]]] = {
     "surface": (_surface, lambda d: d * d),
     "toric": (_toric, lambda d: 2 * d * d),
     "color": (_color, lambda d: (3 * d * d + 1) // 4),
+    "bacon_shor": (_bacon_shor, lambda d: d * d),
 }
-CODE_NAMES = (*_SINGLE, *(f"{family}:D" for family in _FAMILIES))
+CODE_NAMES = (*_SINGLE, PATTERN, *(f"{family}:D" for family in _FAMILIES))
+
+
+def is_listed_name(name: str) -> bool:
+    """Whether name is that of one code or of a family's, even if its distance is out of range."""
+    return name in _SINGLE or (":" in name and name.partition(":")[0] in _FAMILIES)
 
 
 def is_code_name(name: str) -> bool:
-    """Whether name is meant for the catalogue, even if its distance is out of range."""
-    return name in _SINGLE or (":" in name and name.partition(":")[0] in _FAMILIES)
+    """Whether name is meant for the catalogue, which also builds any bicycle code."""
+    return is_listed_name(name) or bool(re.match("bb: *[0-9]+ *[:,]", name))
 
 
 def named_distances(n: int) -> dict[str, int]:
@@ -128,45 +132,19 @@ def named_distances(n: int) -> dict[str, int]:
     return found
 
 
-def named_generators(name: str) -> PauliRows:
+def named_reading(name: str) -> Reading:
+    """The rows of a named code. Their source is the code's name."""
+    family, _, size = name.partition(":")
     if not is_code_name(name):
         raise unknown_name("code", name, CODE_NAMES)
     if name in _SINGLE:
         rows = _SINGLE[name][0]()
-    else:
-        family, _, size = name.partition(":")
+    elif family in _FAMILIES:
         build, qubits = _FAMILIES[family]
         largest = max(d for d in range(MAX_QUBITS) if qubits(d) <= MAX_QUBITS)
         rows = build(parse_int(f"D in {family}:D", size, 2, largest))
-    return PauliRows.from_stim([stim.PauliString(row) for row in rows], name)
-
-
-# The files that the value of --code names.
-
-
-def _exists(path: str) -> bool:
-    return os.path.exists(path) and not os.path.isdir(path)  # a pipe is as good as a file
-
-
-def code_paths(spec: str) -> tuple[str, str | None]:
-    """One file, or the two of HX_FILE,HZ_FILE. Their names may hold commas too."""
-    if _exists(path := os.path.expanduser(spec)):
-        return path, None
-    splits = [  # a shell does not expand a ~ after the comma
-        (os.path.expanduser(spec[:at]), os.path.expanduser(spec[at + 1 :].lstrip()))
-        for at, character in enumerate(spec[:10_000])
-        if character == ","
-    ]
-    pairs = [split for split in splits if all(map(_exists, split))]
-    if len(pairs) > 1:
-        raise InputError(f"{spec} names a pair of files in more than one way, so rename one.")
-    if pairs:
-        return pairs[0]
-    for hx, hz in splits:
-        if _exists(hx) or _exists(hz):
-            missing = hz if _exists(hx) else hx
-            raise InputError(f"Cannot read the CSS pair {spec}: there is no file {missing!r}.")
-    raise InputError(
-        f"Unknown code {shorten(spec, 200)!r}: it is not a file, "
-        f"and the known names are {', '.join(CODE_NAMES)}."
-    )
+    else:
+        code = Bicycle.from_name(name)
+        name, rows = code.name, _bicycle(code)
+    operators = PauliRows.from_stim([stim.PauliString(row) for row in rows], name)
+    return Reading(operators, has_signs=True, is_gauge=family == "bacon_shor")

@@ -8,19 +8,22 @@ import stim
 from qds_stim import gf2, paulis
 from qds_stim.binary_distance import information_sets
 from qds_stim.bits import Bits, pack, popcount
-from qds_stim.codes.catalogue import named_distances, named_generators
+from qds_stim.codes.catalogue import named_distances
+from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.errors import InputError
 
 _MOST_LIMBS = 30_000_000  # of operators, enumerated at one weight
 _MOST_COLUMNS = 1_500  # past this, finding the information sets is itself slow
 
 
-def _catalogue_distance(checks: Bits) -> int | None:
-    """The distance of the named code that has the same stabilizer group, if there is one."""
-    rank = len(gf2.independent_rows(checks))
-    for name, distance in named_distances(checks.shape[1] // 2).items():
-        named = named_generators(name).bits
-        if all(len(gf2.independent_rows(m)) == rank for m in (named, np.vstack([named, checks]))):
+def _catalogue_distance(checks: Bits, logicals: Bits) -> int | None:
+    """The distance of the named code that has the same stabilizers and gauge, if there is one."""
+    n = checks.shape[1] // 2
+    for name, distance in named_distances(n).items():
+        named = StabilizerCode.from_name(name)
+        is_alike = (named.l, 2 * named.k) == (len(checks), len(logicals))
+        is_alike = is_alike and not paulis.anticommute(named.gauge, logicals).any()
+        if is_alike and gf2.solve(named.checks, checks)[1].all():
             return distance
     return None
 
@@ -87,8 +90,16 @@ def _bounds(checks: Bits, logicals: Bits) -> tuple[int, int]:
     return low // 2, high // 2
 
 
+def distance_bounds(checks: Bits, logicals: Bits) -> tuple[int, int]:
+    """Bounds on what `distance_of` finds, after at most a few seconds' work. k is at least 1."""
+    known = _catalogue_distance(checks, logicals)
+    return (known, known) if known else _bounds(checks, logicals)
+
+
 def distance_of(checks: Bits, logicals: Bits) -> int:
     """The least weight of an error that commutes with every check and flips a logical operator.
+
+    Gauge operators flip no bare logical, so for a subsystem code this is the dressed distance.
 
     Args:
         checks: Generators of the stabilizer group, as rows of [X|Z].
@@ -99,9 +110,7 @@ def distance_of(checks: Bits, logicals: Bits) -> int:
     """
     if not len(logicals):
         raise InputError("A code with no logical qubit has no distance.")
-    if known := _catalogue_distance(checks):
-        return known
-    low, high = _bounds(checks, logicals)
+    low, high = distance_bounds(checks, logicals)
     if low < high:
         raise InputError(
             f"The distance of this code on {checks.shape[1] // 2} qubits would take too long to "

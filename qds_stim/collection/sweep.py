@@ -12,13 +12,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from qds_stim import paulis
 from qds_stim.circuits.experiments import circuit_text
 from qds_stim.circuits.noise import Noise
 from qds_stim.circuits.options import resolve_verification
-from qds_stim.codes.catalogue import is_code_name, named_distances
+from qds_stim.codes.catalogue import is_listed_name, named_distances
 from qds_stim.codes.stabilizer_code import StabilizerCode, load_code
 from qds_stim.plans.plan import MeasurementPlan, load_plan
-from qds_stim.plans.schemes import is_scheme_name
+from qds_stim.plans.schemes import GIVEN, is_scheme_name
 from qds_stim.progress import Progress
 
 # Each keyword of circuit_text that shapes the gadgets, and its key in the metadata. The flags of
@@ -44,10 +45,21 @@ def label(name: str, contents: Sequence[str] | None) -> str:
     return f"{safe}-x{hashlib.sha256(' '.join(contents).encode()).hexdigest()[:6]}"
 
 
-def labelled_code(source: str, layout: str | None = None) -> LabelledCode:
+def code_labels(code: StabilizerCode, *, is_listed: bool) -> Metadata:
+    """is_listed is whether the name alone says which code it is."""
+    contents = [*code.generators, *map(paulis.sparse_text, code.gauge)]
+    metadata = {"code": label(code.name, None if is_listed else contents)}
+    return metadata | (
+        {"logicals": label("own", code.logical_operators)} if code.own_logicals else {}
+    )
+
+
+def labelled_code(
+    source: str, layout: str | None = None, *, gauge: bool = False, logicals: str | None = None
+) -> LabelledCode:
     """The code that has this name or is in this file."""
-    code = load_code(source, layout)
-    return code, {"code": label(code.name, None if is_code_name(source) else code.generators)}
+    code = load_code(source, layout, gauge=gauge, logicals=logicals)
+    return code, code_labels(code, is_listed=is_listed_name(source))
 
 
 def labelled_plan(
@@ -56,7 +68,9 @@ def labelled_plan(
     """The code's plan that has this name or is in this file."""
     code, metadata = labelled
     plan = load_plan(code, source, split_css, layout)
-    sm = label(plan.name, None if is_scheme_name(source) else plan.stabilizers)
+    # The digest of a code leaves out its dependent rows, which `given` measures.
+    has_own_rows = source == GIVEN and code.how_read and len(code.redundant)
+    sm = label(plan.name, plan.stabilizers if has_own_rows or not is_scheme_name(source) else None)
     return plan, metadata | {"sm": sm} | ({"split": 1} if split_css else {})
 
 

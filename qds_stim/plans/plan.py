@@ -20,7 +20,7 @@ from qds_stim.files import StrPath, write_atomically
 from qds_stim.limits import MAX_MEASUREMENTS, MAX_TOTAL_WEIGHT
 from qds_stim.paulis import PauliRows
 from qds_stim.plans.fujiwara import fujiwara_code
-from qds_stim.plans.schemes import SCHEME_NAMES, custom_code, is_scheme_name, named_scheme
+from qds_stim.plans.schemes import GIVEN, SCHEME_NAMES, custom_code, is_scheme_name, named_scheme
 from qds_stim.plans.sm_code import SmCode, side_by_side
 
 # From a list of stabilizers, such as a plan file, to the generator matrix that measures them.
@@ -86,8 +86,22 @@ class MeasurementPlan:
     def from_name(
         cls, code: StabilizerCode, name: str, *, split_css: bool = False
     ) -> "MeasurementPlan":
-        """One of 'bch:T', 'bch-paper:T', 'repeat:COPIES', 'fujiwara:T' and 'none'."""
-        return _encode(code, name, named_scheme(name), split_css)
+        """Returns 'bch:T', 'bch-paper:T', 'repeat:COPIES', 'fujiwara:T', 'given' or 'none'.
+
+        'given' measures every generator that the code came with, dependent ones too, in their
+        order. Like every constructor, it raises `InputError` if there is no such plan.
+
+        >>> code = StabilizerCode.from_name("toric:3")
+        >>> [MeasurementPlan.from_name(code, name).measurements for name in ("none", "given")]
+        [16, 18]
+        """
+        if name != GIVEN:
+            return _encode(code, name, named_scheme(name), split_css)
+        require_type("code", code, StabilizerCode)
+        if split_css:
+            _require_split(code.given_checks, f"given, on {code.name},")
+        matrix = gf2.solve(code.checks, code.given_checks)[0].T
+        return cls.from_generator_matrix(code, matrix, name=GIVEN)
 
     @classmethod
     def bch(cls, code: StabilizerCode, *, t: int, split_css: bool = False) -> "MeasurementPlan":
@@ -202,6 +216,11 @@ class MeasurementPlan:
         return int(self.weights.sum())
 
 
+def _require_split(checks: Bits, name: str) -> None:
+    if not paulis.are_x_or_z(checks):
+        raise InputError(f"{name} measures X and Z together, so --split_css cannot apply to it.")
+
+
 def css_halves(code: StabilizerCode) -> list[list[int]]:
     """The indices of the X generators, then of the Z generators, leaving out an empty half."""
     if not code.is_css:
@@ -230,6 +249,6 @@ def load_plan(
     if not os.path.exists(spec):
         raise unknown_name("SM code or plan file", spec, SCHEME_NAMES)
     plan = MeasurementPlan.from_file(code, spec, layout=layout)
-    if split_css and not paulis.are_x_or_z(plan.checks):
-        raise InputError(f"{spec} measures X and Z together, so --split_css cannot apply to it.")
+    if split_css:
+        _require_split(plan.checks, spec)
     return plan

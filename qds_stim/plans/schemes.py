@@ -13,7 +13,7 @@ from qds_stim.plans.bch import bch_code, bch_paper_code, recognise
 from qds_stim.plans.fujiwara import fujiwara_code
 from qds_stim.plans.sm_code import Block, SmCode, repetition_code
 
-# The SM codes that have names.
+GIVEN = "given"  # every generator that the code came with, so it depends on more than l
 
 # The code for (l, parameter), the parameter's name and its limit.
 _SCHEMES: dict[str, tuple[Callable[[int, int], SmCode], str, int]] = {
@@ -22,25 +22,22 @@ _SCHEMES: dict[str, tuple[Callable[[int, int], SmCode], str, int]] = {
     "repeat": (repetition_code, "COPIES", 2 * MAX_T + 1),
     "fujiwara": (fujiwara_code, "T", MAX_T),
 }
-SCHEME_NAMES = (*(f"{name}:{entry[1]}" for name, entry in _SCHEMES.items()), "none")
+SCHEME_NAMES = (*(f"{name}:{entry[1]}" for name, entry in _SCHEMES.items()), GIVEN, "none")
 
 
 def is_scheme_name(name: str) -> bool:
     """Whether name is meant for a scheme, even if its parameter is out of range."""
-    return name == "none" or (":" in name and name.partition(":")[0] in _SCHEMES)
+    return name in (GIVEN, "none") or (":" in name and name.partition(":")[0] in _SCHEMES)
 
 
 def named_scheme(name: str) -> Callable[[int], SmCode]:
-    """The function from l to the code."""
+    """The function from l to the code, for any scheme but `given`."""
     if not is_scheme_name(name):
         raise unknown_name("SM code", name, SCHEME_NAMES)
     family, _, text = ("repeat:1" if name == "none" else name).partition(":")
     build, parameter, limit = _SCHEMES[family]
     value = parse_int(f"{parameter} in {family}:{parameter}", text, 1, limit)
     return lambda l: build(l, value)
-
-
-# Any generator matrix as an SM code: its blocks and their t are worked out.
 
 
 def custom_code(matrix: Bits) -> SmCode:

@@ -274,7 +274,7 @@ def test_stated_size_adds_idle_qubits(file, text, name):
         (f"Hx = {HX}'\nHz = {HZ}", "transposed"),
         ("stabilizers:\nXXXXXX\nothers:\nZZIZZI", "are not products"),
         (f"{PAULIS}gauge:\n{LOGICALS}", "subsystem code"),
-        ("XXI\nIZZ", "anticommute.*gauge operators of a subsystem code are not supported"),
+        ("XXI\nIZZ", "anticommute.*gauge operators of a subsystem code, add --gauge"),
         ("XXXXXX\nXL: XIIXII\nZZIZZI", "may or may not belong to 'XL'"),
         ("g0,to be found\ng1,ZZIZZI\ng2,IZZIZZ", "line 1: 'to be found' is not a Pauli"),
         ("XXXXXX\nZZIZ:ZI", "line 2: 'ZZIZ:ZI' is not a Pauli"),

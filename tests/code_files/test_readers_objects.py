@@ -80,7 +80,7 @@ def test_qldpc_codes():
     assert (steane.name, steane.n, steane.k, steane.is_css) == ("SteaneCode", 7, 1, True)
     mixed = qldpc.codes.QuditCode.from_strings(["X Z I", "Z X Y"])
     assert StabilizerCode.from_qldpc(mixed).generators == ("+XZI", "+ZXY")
-    with pytest.raises(InputError, match="subsystem code"):
+    with pytest.raises(InputError, match="no stabilizer to measure"):
         StabilizerCode.from_qldpc(qldpc.codes.QuditCode([[1, 0], [0, 1]]))
     with pytest.raises(InputError, match="must be a quantum code from qldpc, not RepetitionCode"):
         StabilizerCode.from_qldpc(qldpc.codes.RepetitionCode(4))
