@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import sys
 from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,12 +13,13 @@ from qds_stim.cli.shared_flags import DECODER_HELP, add_postselect_flag
 from qds_stim.cli.sweep import add_sweep_flags, given_flags, swept_recipes
 from qds_stim.collection.sweep import named_circuits
 from qds_stim.errors import InputError
-from qds_stim.progress import Progress
+from qds_stim.progress import Progress, note
 
 if TYPE_CHECKING:
     import sinter
 
     from qds_stim.collection.pairing import LabelledCircuit
+    from qds_stim.plotting.points import Point
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -107,17 +107,15 @@ def tasks_of(args: argparse.Namespace, sampled: Container[str] = ()) -> "list[si
         )
 
 
-def run(args: argparse.Namespace) -> None:
+def _sampled_points(args: argparse.Namespace, stats_path: Path) -> "list[Point]":
     import sinter
 
     from qds_stim.collection.cluster_workers import connect
     from qds_stim.collection.collector import collect
     from qds_stim.collection.stats_file import read_stats
     from qds_stim.collection.task_facts import measured_facts, stored_facts
-    from qds_stim.plotting.figure import render
     from qds_stim.plotting.points import table_rows, to_points
 
-    stats_path, plot_path = args.out_dir / "stats.csv", args.out_dir / "plot.png"
     earlier = read_stats(stats_path) if stats_path.is_file() else []
     tasks = tasks_of(args, {stats.strong_id for stats in earlier})
     facts = stored_facts(stats_path) | measured_facts(tasks)
@@ -140,7 +138,25 @@ def run(args: argparse.Namespace) -> None:
             processes=args.processes,
             client=client,
             print_progress=True,
+            command=args.command_line,
         )
-    print_points(to_points(stats, facts), args.per_round)
+    return to_points(stats, facts)
+
+
+def _draw(args: argparse.Namespace, stats_path: Path, plot_path: Path) -> None:
+    from qds_stim.plotting.figure import render
+    from qds_stim.plotting.points import to_points
+
     render(layout_for(to_points(stats_path), args), plot_path)
-    print(f"The statistics are in {stats_path}, and their plot is {plot_path}.", file=sys.stderr)
+
+
+def run(args: argparse.Namespace) -> None:
+    stats_path, plot_path = args.out_dir / "stats.csv", args.out_dir / "plot.png"
+    with Progress("Preparing the tasks"):
+        points = _sampled_points(args, stats_path)
+    try:
+        print_points(points, args.per_round)
+    finally:  # a reader such as head, or a full disk, must not cost the figure
+        with Progress("Drawing the figure"):
+            _draw(args, stats_path, plot_path)
+    note(f"The statistics are in {stats_path}, and their plot is {plot_path}.")

@@ -1,19 +1,23 @@
 """Sampling tasks into a stats CSV, going on from what it already holds."""
 
 import contextlib
+import math
 import os
-from collections.abc import Iterable, Mapping
+import sys
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import sinter
 
 from qds_stim.collection.cluster_workers import cluster_workers, require_client
-from qds_stim.collection.dispatch import Dispatcher, Goal
+from qds_stim.collection.command_log import log_command
+from qds_stim.collection.dispatch import Dispatcher, Goal, Workers
+from qds_stim.collection.forecast import Forecast
 from qds_stim.collection.local_workers import allowed_cpus, exit_if_worker, local_workers
-from qds_stim.collection.stats_file import open_stats
+from qds_stim.collection.stats_file import StatsFile, open_stats
 from qds_stim.collection.task_facts import record_facts
 from qds_stim.collection.tasks import CompleteTask, complete_task, review_kept_shares
-from qds_stim.decoders.registry import find_decoder
 from qds_stim.errors import require_int, require_type
 from qds_stim.faults.sampler import SkippingSampler
 from qds_stim.files import StrPath
@@ -32,21 +36,98 @@ def _status(keys: Iterable[str], totals: Mapping[str, sinter.TaskStats], goal: G
     return f"{share:4.0%}  {done} of {len(stats)} tasks done, {count} shots"
 
 
-def _unfinished(
-    tasks: Mapping[str, CompleteTask],
-    totals: Mapping[str, sinter.TaskStats],
-    goal: Goal,
-    progress: Progress,
-) -> dict[str, CompleteTask]:
-    """The tasks that need more shots, each checked."""
-    todo = {key: task for key, task in tasks.items() if not goal.less(totals.get(key)).is_met}
-    for number, task in enumerate(todo.values(), 1):
-        progress.update(f"Checking the decoder of task {number} of {len(todo)}")
-        task.require_suitable()
-    doubtful = [t for k, t in tasks.items() if k in todo or totals[k].shots == totals[k].discards]
-    if warning := review_kept_shares(doubtful, totals, goal.shots):
-        progress.warn(warning)
-    return todo
+def python_call(function: str, **arguments: object) -> str:
+    """Stands for a command in the log, as a comment."""
+    script = os.path.basename(getattr(sys.modules["__main__"], "__file__", None) or "a session")
+    listed = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
+    return f"# qds_stim.{function}({listed}), called from {script}"
+
+
+class Sampling(contextlib.ExitStack):
+    """A stats file and the workers that add to it, for the length of a `with` block.
+
+    The workers start when there is first something to do, and serve every later `run`.
+    """
+
+    _file: StatsFile
+    _dispatcher: Dispatcher
+
+    def __init__(self, progress: Progress, processes: int | None, client: "Client | None") -> None:
+        super().__init__()
+        exit_if_worker()
+        count = len(allowed_cpus()) if processes is None else processes
+        self._processes = require_int("processes", count, 1, 4096)
+        if client is not None:
+            require_client(client)
+        self._progress, self._client = progress, client
+        self._workers: Workers | None = None
+
+    @property
+    def totals(self) -> Mapping[str, sinter.TaskStats]:
+        """By strong id, earlier runs included."""
+        return self._file.totals
+
+    @property
+    def seats(self) -> int:
+        """How many jobs can run at once."""
+        if self._client is None:
+            return self._processes
+        return max(1, len(self._started().seats()))
+
+    def open(
+        self,
+        tasks: Mapping[str, CompleteTask],
+        stats_path: StrPath,
+        goal: Goal,
+        command: str,
+        *,
+        skip_shots: bool = True,
+    ) -> None:
+        """Checks the tasks that are short of the goal. A refused run leaves no new file behind."""
+        opening = open_stats(stats_path, self._progress.say)
+        file = self.enter_context(opening) if os.path.exists(stats_path) else None
+        self._review(tasks, file.totals if file else {}, goal)
+        self._file = file or self.enter_context(opening)
+        record_facts(stats_path, tasks.values())
+        log_command(stats_path, command)
+        sources = {
+            key: (SkippingSampler(task.sinter_decoder(), skip=skip_shots), task)
+            for key, task in tasks.items()
+        }
+        self._dispatcher = Dispatcher(sources, self.totals)
+
+    def _review(
+        self, tasks: Mapping[str, CompleteTask], totals: Mapping[str, sinter.TaskStats], goal: Goal
+    ) -> None:
+        todo = {key: task for key, task in tasks.items() if not goal.less(totals.get(key)).is_met}
+        for number, task in enumerate(todo.values(), 1):
+            self._progress.update(f"Checking the decoder of task {number} of {len(todo)}")
+            task.require_suitable()
+        doubtful = [
+            task
+            for key, task in tasks.items()
+            if key in todo or totals[key].shots == totals[key].discards
+        ]
+        if warning := review_kept_shares(doubtful, totals, goal.shots):
+            self._progress.warn(warning)
+
+    def _started(self) -> Workers:
+        if self._workers is None:
+            if self._client is None:
+                self._workers = self.enter_context(local_workers(self._processes))
+            else:
+                place = cluster_workers(self._client, self._progress.warn)
+                self._workers = self.enter_context(place)
+        return self._workers
+
+    def run(
+        self, goals: Mapping[str, Goal], deadline: float = math.inf
+    ) -> Iterator[sinter.TaskStats]:
+        """Samples until each task has met its goal. Yields each job's counts, once added."""
+        if any(not goal.less(self.totals.get(key)).is_met for key, goal in goals.items()):
+            for stats in self._dispatcher.run(self._started(), goals, deadline):
+                self._file.append(stats)
+                yield stats
 
 
 def collect(
@@ -61,6 +142,7 @@ def collect(
     processes: int | None = None,
     client: "Client | None" = None,
     print_progress: bool = False,
+    command: str | None = None,
 ) -> list[sinter.TaskStats]:
     """Samples each task until it has max_shots, max_errors or max_seconds in the stats file.
 
@@ -78,39 +160,46 @@ def collect(
         processes: Local workers. By default, one for each CPU that this job may use.
         client: A Dask client to sample on, instead of local workers.
         print_progress: Whether to report on stderr.
+        command: The command that repeats this run. It is logged with the versions of the libraries
+            beside the stats file, in STATS.commands.txt. By default the log has this call's limits.
 
     Returns:
         The totals of each distinct task, in order, earlier runs included.
+
+    Raises:
+        InputError: If a limit is out of range, a decoder does not suit its circuit, or the stats
+            file is damaged or cannot be written.
+        RuntimeError: If a worker or the scheduler is lost. Call again to go on.
+
+    >>> import stim, tempfile
+    >>> coin = stim.Circuit("X_ERROR(0.1) 0\\nM 0\\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     task = sinter.Task(circuit=coin, decoder="vacuous")
+    ...     (stats,) = collect([task], f"{folder}/stats.csv", max_shots=1000, processes=1)
+    >>> stats.shots, 40 < stats.errors < 160
+    (1000, True)
     """
-    exit_if_worker()
     goal = Goal.from_limits(max_shots, max_errors, max_seconds)
-    count = len(allowed_cpus()) if processes is None else processes
-    require_int("processes", count, 1, 4096)
     require_type("tasks", tasks, Iterable)
-    if client is not None:
-        require_client(client)
-    with Progress(enabled=print_progress) as progress, contextlib.ExitStack() as stack:
+    if command is None:
+        limits = {"max_shots": max_shots, "max_errors": max_errors, "max_seconds": max_seconds}
+        command = python_call("collect", **limits, postselect=postselect)
+    require_type("command", command, str)
+    progress = Progress("Preparing the tasks", enabled=print_progress)
+    with progress, Sampling(progress, processes, client) as sampling:
         by_id: dict[str, CompleteTask] = {}
         for given in tasks:
             progress.update(f"Modelling task {len(by_id) + 1}")
             task = complete_task(given, postselect)
             by_id[task.strong_id()] = task
-        # A refused run leaves no new file behind.
-        opening = open_stats(stats_path, progress.say)
-        file = stack.enter_context(opening) if os.path.exists(stats_path) else None
-        todo = _unfinished(by_id, file.totals if file else {}, goal, progress)
-        file = file or stack.enter_context(opening)
-        record_facts(stats_path, by_id.values())
-        if todo:
-            sources = {}
-            for key, task in todo.items():
-                decoder = find_decoder(task.decoder, postselect=postselect)
-                sources[key] = (SkippingSampler(decoder, skip=skip_shots), task)
-            place = cluster_workers(client, progress.warn) if client else local_workers(count)
-            with place as workers:
-                for stats in Dispatcher(sources, file.totals, goal).run(workers):
-                    file.append(stats)
-                    progress.update(_status(by_id, file.totals, goal))
+        sampling.open(by_id, stats_path, goal, command, skip_shots=skip_shots)
+        totals = sampling.totals
+        forecasts: dict[str, Forecast] = defaultdict(Forecast)
+        progress.update("Starting the workers and building their decoders")
+        for job in sampling.run(dict.fromkeys(by_id, goal)):
+            if warning := forecasts[job.strong_id].after(job, totals[job.strong_id], goal):
+                progress.warn(warning)
+            progress.update(_status(by_id, totals, goal))
         if by_id:
-            progress.say(_status(by_id, file.totals, goal))
-        return [file.totals[key] for key in by_id]
+            progress.say(_status(by_id, totals, goal))
+        return [totals[key] for key in by_id]

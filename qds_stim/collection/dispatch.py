@@ -153,22 +153,25 @@ class Dispatcher:
     Args:
         sources: The sampler and the task, by strong id.
         totals: The statistics so far, which the caller keeps up to date.
-        goal: For each task.
     """
 
     def __init__(
         self,
         sources: Mapping[str, tuple[sinter.Sampler, sinter.Task]],
         totals: Mapping[str, sinter.TaskStats],
-        goal: Goal,
     ) -> None:
-        self._sources, self._totals, self._goal = sources, totals, goal
+        self._sources, self._totals = sources, totals
         self._running: dict[str, Job] = {}
         self._compiled: dict[str, str] = {}  # the task that each seat has a sampler for
 
-    def run(self, workers: Workers) -> Iterator[sinter.TaskStats]:
-        """Yields new statistics, which the caller adds to the totals before asking for more."""
-        while (left := self._left()) or self._running:
+    def run(
+        self, workers: Workers, goals: Mapping[str, Goal], deadline: float = math.inf
+    ) -> Iterator[sinter.TaskStats]:
+        """Yields new statistics, which the caller adds to the totals before asking for more.
+
+        goals are by strong id. No job starts once `time.monotonic()` is past the deadline.
+        """
+        while (left := self._left(goals) if time.monotonic() < deadline else {}) or self._running:
             for job in self._new_jobs(left, workers.seats()):
                 self._running[job.seat] = job
                 workers.submit(job)
@@ -186,10 +189,11 @@ class Dispatcher:
                     errors=int(result.errors),
                     discards=int(result.discards),
                     seconds=float(result.seconds),
+                    custom_counts=result.custom_counts,
                 )
 
-    def _left(self) -> dict[str, Goal]:
-        left = {key: self._goal.less(self._totals.get(key)) for key in self._sources}
+    def _left(self, goals: Mapping[str, Goal]) -> dict[str, Goal]:
+        left = {key: goal.less(self._totals.get(key)) for key, goal in goals.items()}
         return {key: goal for key, goal in left.items() if not goal.is_met}
 
     def _new_jobs(self, left: Mapping[str, Goal], seats: Sequence[str]) -> list[Job]:

@@ -36,10 +36,9 @@ def kept_share(task: sinter.Task) -> float:
     if task.postselection_mask is None:
         return 1
     faults = FaultList.from_dem(plain_error_model(task.circuit))  # the task's own model may differ
-    checks = np.flatnonzero(unpack(task.postselection_mask, faults.detectors))
-    salts = np.zeros(faults.effects.shape[1], np.uint64)
-    salts[checks] = np.random.default_rng(0).integers(2**64, size=len(checks), dtype=np.uint64)
-    hashes, groups = np.unique(faults.reduce(np.bitwise_xor, salts), return_inverse=True)
+    seen = np.zeros(faults.effects.shape[1], bool)
+    seen[: faults.detectors] = unpack(task.postselection_mask, faults.detectors)
+    hashes, groups = np.unique(faults.hashes(seen), return_inverse=True)
     return float(np.prod(1 - merge(groups, faults.probabilities, len(hashes))[hashes != 0]))
 
 
@@ -60,16 +59,20 @@ def review_kept_shares(
     return _sentence(task, share, others)
 
 
-def _sentence(task: sinter.Task, share: float, more: str) -> str:
+def task_name(task: sinter.Task | sinter.TaskStats) -> str:
+    """How a message refers to a task."""
     metadata = task.json_metadata
     if isinstance(metadata, dict):
         metadata = ",".join(f"{key}={value}" for key, value in metadata.items())
-    name = f"the task {shorten(str(metadata), 200)}" if metadata else f"a {task.decoder} task"
+    return f"the task {shorten(str(metadata), 200)}" if metadata else f"a {task.decoder} task"
+
+
+def _sentence(task: sinter.Task, share: float, more: str) -> str:
     amount = f"about {100 * share:.2g}%" if share else "none"
     advice = "lower the noise, or postselect on fewer detectors"
     if Description.is_in(task.detector_error_model):
         advice = "use the extraction cat-redrawn, which prepares a rejected cat again, or bare"
-    return f"Postselection keeps {amount} of the shots in {name}{more}: {advice}."
+    return f"Postselection keeps {amount} of the shots in {task_name(task)}{more}: {advice}."
 
 
 class CompleteTask(sinter.Task):
@@ -77,6 +80,9 @@ class CompleteTask(sinter.Task):
 
     postselect: bool
     _is_suitable = False
+
+    def sinter_decoder(self) -> sinter.Decoder:
+        return find_decoder(self.decoder, postselect=self.postselect)
 
     def require_suitable(self) -> None:
         """Compiles the decoder as a check, once."""

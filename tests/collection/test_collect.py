@@ -94,6 +94,7 @@ def test_sinter_and_collect_continue_each_other(cli):
         assert (stats.discards > 0) == (stats.json_metadata["extraction"] == "cat")
         assert f"{(20_000 - stats.discards) / 20_000:.2%}" in table
         assert f"{stats.errors / (20_000 - stats.discards):.2e}" in table
+    assert Path("stats.commands.txt").read_text().endswith(f"\nqds-stim {command}\n")
     assert Path("plot.png").read_bytes().startswith(b"\x89PNG")
 
     cli(f"{command} --no_postselect")

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import qds_stim as qds
 from qds_stim.collection import tasks as tasks_module
 from qds_stim.collection.dispatch import Dispatcher, Goal, run_job
+from qds_stim.collection.forecast import Forecast
 from qds_stim.collection.tasks import kept_share, prepare_task
 
 PLAN = qds.MeasurementPlan.bch(qds.StabilizerCode.from_name("steane"), t=1)
@@ -146,7 +147,7 @@ def test_jobs_meet_the_goal_and_little_more(tasks, seats, goal, forgets, seed):
     compiled, totals = [], {}
     sources = {f"{i}": (Metronome(compiled), coin(json_metadata=i)) for i in range(tasks)}
     workers = Unruly(seats, random.Random(seed), forgets)
-    for stats in Dispatcher(sources, totals, goal).run(workers):
+    for stats in Dispatcher(sources, totals).run(workers, dict.fromkeys(sources, goal)):
         before = totals.get(stats.strong_id)
         totals[stats.strong_id] = before + stats if before else stats
     assert not workers.jobs
@@ -158,3 +159,47 @@ def test_jobs_meet_the_goal_and_little_more(tasks, seats, goal, forgets, seed):
         assert stats.seconds < goal.seconds + 0.03 * seats
     if seats == 1:
         assert Counter(compiled) == Counter(range(tasks))
+
+
+def test_each_call_is_logged_with_its_versions(tmp_path):
+    write_stats(tmp_path / "s.csv", prepare_task(coin()), shots=5)
+    qds.collect([coin()], tmp_path / "s.csv", max_shots=5, command="make figure")
+    qds.collect([coin()], tmp_path / "s.csv", max_shots=4)
+    first, command, _, second, call = (tmp_path / "s.commands.txt").read_text().splitlines()
+    for line in (first, second):
+        assert {f"stim=={stim.__version__}", f"numpy=={np.__version__}"} < set(line.split())
+    assert command == "make figure"
+    assert call.startswith("# qds_stim.collect(max_shots=4, ")
+
+
+def forecasts(goal, jobs):
+    """What is said after each job of one second, by the number of that job."""
+    forecast, total, said = Forecast(), None, {}
+    for number, (shots, errors) in enumerate(jobs, 1):
+        job = sinter.TaskStats("id", "bposd", {"d": 9}, shots=shots, errors=errors, seconds=1)
+        total = total + job if total else job
+        if warning := forecast.after(job, total, Goal.from_limits(*goal)):
+            said[number] = warning
+    return said
+
+
+def test_a_task_of_hours_is_named_early_and_once():
+    ((job, warning),) = forecasts((10**7, 1000, None), [(2, 0)] * 100).items()
+    assert job == 11  # when even 3 errors so far would leave an hour for 1,000
+    assert "from 1 hour to 58 days to finish the task d=9" in warning
+    ((job, warning),) = forecasts((10**7, 10**6, None), [(100, 10)] * 100).items()
+    assert job == 4
+    assert "about 28 hours" in warning
+
+
+@pytest.mark.parametrize(
+    ("goal", "jobs"),
+    [
+        ((10**7, 1000, 600), [(2, 0)] * 100),
+        ((5000, 1000, None), [(2, 0)] * 100),
+        ((10**15, 1000, None), [(1000, 1)] * 100),
+        ((10**15, None, None), [(10**power, 0) for power in range(3, 15)]),  # skipping gains speed
+    ],
+)
+def test_a_task_that_ends_within_the_hour_is_not(goal, jobs):
+    assert not forecasts(goal, jobs)
