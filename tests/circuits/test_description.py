@@ -30,8 +30,8 @@ def test_foreign_and_newer_circuits(decoder):
     foreign = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
     with pytest.raises(qds.InputError, match="not made by qds_stim"):
         decode(str(foreign), decoder)
-    with pytest.raises(qds.InputError, match=r"format version 3, newer .* upgrade"):
-        decode(str(CIRCUIT).replace("qds_stim=1;", "qds_stim=3;new=field;"), decoder)
+    with pytest.raises(qds.InputError, match=r"format version 4, newer .* upgrade"):
+        decode(str(CIRCUIT).replace("qds_stim=1;", "qds_stim=4;new=field;"), decoder)
 
 
 @given(st.integers(len("qds_stim=1"), len(TAG) - 1), st.sampled_from(["", "7", "X", ";", ",,"]))
