@@ -132,3 +132,8 @@ def one_qubit_classes(operators: Bits) -> Bits:
     """
     x, z = np.split(swap_halves(operators).T, 2)
     return np.array([x, z, x ^ z])
+
+
+def is_matchable(checks: Bits) -> bool:
+    """Whether each qubit has two Pauli errors, and so a basis, that flip at most two checks."""
+    return bool(((one_qubit_classes(checks).sum(axis=2) <= 2).sum(axis=0) >= 2).all())

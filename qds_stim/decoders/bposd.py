@@ -1,21 +1,18 @@
-"""BP-OSD, for step 2 and for a whole error model."""
+"""BP-OSD from the ldpc package, for step 2 and for a whole error model."""
 
 import numpy as np
 import scipy.sparse
 import sinter
-import stim
 
 from qds_stim import gf2
 from qds_stim.bits import Bits, Bytes, Floats, distinct, pack, unpack
 from qds_stim.decoders.costs import rounded_probabilities
-from qds_stim.decoders.remembered import Remembered
+from qds_stim.decoders.interface import Remembered, Unsuitable
 from qds_stim.error_models.fault_list import FaultList, merge
-from qds_stim.errors import InputError
-
-# BP-OSD from the ldpc package, on batches of packed syndromes.
 
 _OSD_ORDER = 7
 _ITERATIONS = 50
+_MOST_ENTRIES = 2**30  # faults times detectors
 
 
 class BpOsd:
@@ -47,24 +44,16 @@ class BpOsd:
         return np.packbits(flipped, axis=1, bitorder="little")
 
 
-# BP-OSD on the whole error model.
-#
-# ldpc's own sinter decoder builds itself anew for every batch, and confuses errors that flip the
-# same detectors but different observables.
-
-_MOST_ENTRIES = 2**30
-
-
 class CompiledBpOsd(sinter.CompiledDecoder):
-    is_folded, ignores_checks = True, False
+    """ldpc's own sinter decoder builds itself anew for every batch, and confuses errors that flip
+    the same detectors but different observables."""
 
-    def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        faults = FaultList.from_dem(dem)
+    def __init__(self, faults: FaultList) -> None:
         rows, detectors = faults.effects.shape
         if rows * detectors > _MOST_ENTRIES:
-            raise InputError(
+            raise Unsuitable(
                 f"bposd is limited to {_MOST_ENTRIES:,} faults times detectors, and this circuit "
-                f"has {rows:,} times {detectors:,}: use fewer rounds, or qds-two-step-soft."
+                f"has {rows:,} times {detectors:,}"
             )
         effects = faults.effects.toarray()
         first, groups = distinct(pack(effects))

@@ -4,9 +4,9 @@ import numpy as np
 import stim
 
 from qds_stim.bits import nonzero_rows
-from qds_stim.decoders.registry import postselection_mask
+from qds_stim.decoders.registry import compile_decoder
 from qds_stim.decoders.stopping import CompiledStopping
-from qds_stim.error_models.fault_list import plain_error_model
+from qds_stim.error_models.postselection import postselection_mask
 from qds_stim.errors import InputError, require_int
 
 _BATCH_BITS = 2**26
@@ -36,7 +36,7 @@ def mean_rounds(
     if decoder not in ("qds-shor", "qds-adaptive"):
         raise InputError(f"Only qds-shor and qds-adaptive have cycles, not {decoder!r}.")
     shots = require_int("shots", shots, 1, 10**12)
-    stopping = CompiledStopping(plain_error_model(circuit), adaptive=decoder == "qds-adaptive")
+    stopping: CompiledStopping = compile_decoder(decoder, circuit).inner
     if stopping.rounds < stopping.longest_cycle:
         raise InputError(
             f"A cycle of {decoder} can take {stopping.longest_cycle} rounds on this code, so its "

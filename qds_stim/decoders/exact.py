@@ -1,11 +1,19 @@
-"""qds-exact and qds-sectors, which sum over every explanation of a history."""
+"""qds-exact and qds-sectors, which sum over every explanation of a history.
+
+qds-exact finds the most likely observables, given the whole history. qds-sectors finds those of the
+X half and of the Z half, each by itself. Both turn the model into the steps of a forward pass over
+a sector, which is some or all of the bits of a class.
+
+Every fault belongs to one step. It may flip that step's outcome and fire its checks, and it leaves
+a data error, which all later outcomes see. A measurement that tells the sector nothing has no step,
+and its faults join the step before. The first step reads nothing.
+"""
 
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse
 import sinter
-import stim
 
 from qds_stim import gf2, paulis
 from qds_stim.bits import (
@@ -18,26 +26,26 @@ from qds_stim.bits import (
     pack,
     unpack,
 )
+from qds_stim.circuits.description import Description
 from qds_stim.decoders.forward_pass import Steps, Tables, most_likely_classes
-from qds_stim.decoders.remembered import Remembered
-from qds_stim.decoders.suggest import MAX_EXACT_BITS, MAX_HALF_BITS, halves, instead_of
+from qds_stim.decoders.interface import Remembered, Unsuitable
 from qds_stim.distributions import add_faults, walsh_hadamard
-from qds_stim.error_models.described_model import NO_SLOT, Model
-from qds_stim.error_models.detection_events import WordReader, checked_events
+from qds_stim.error_models.described_model import NO_SLOT, DescribedModel
+from qds_stim.error_models.detection_events import WordReader
 from qds_stim.error_models.fault_list import merge
-from qds_stim.errors import InputError
+from qds_stim.error_models.parsed_model import ParsedModel
 from qds_stim.linear_map import LinearMap
 
-# From a model to the forward pass's steps, for a sector: some or all of the bits of a class.
-#
-# Every fault belongs to one step. It may flip that step's outcome and fire its checks, and it
-# leaves a data error, which all later outcomes see. A measurement that tells the sector nothing has
-# no step, and its faults join the step before. The first step reads nothing.
-
+_MAX_EXACT_BITS = 18
+_MAX_HALF_BITS = 20
+_MAX_STEP_BITS = 24  # class, flip and checks
+_MAX_SECTOR_STEP_BITS = 20  # the same: past this, following the checks is too slow for qds-sectors
+_QUICK_EXACT_BITS = 12
+_QUICK_HALF_BITS = 14
 _TABLE_BYTES = 2**29
 
 
-def check_numbers(model: Model) -> Indices:
+def _check_numbers(model: DescribedModel) -> Indices:
     """For each detector that is a check, its number within its cat from 1 up, else 0."""
     checks = np.flatnonzero(model.check_slots != NO_SLOT)
     checks = checks[np.argsort(model.check_slots[checks], kind="stable")]
@@ -46,16 +54,16 @@ def check_numbers(model: Model) -> Indices:
     return numbers
 
 
-def require_steps(model: Model, name: str, instead: str) -> None:
+def _require_steps(model: DescribedModel, name: str) -> None:
     """Refuses a model that is no chain of steps."""
     if (np.minimum(model.outcome_slots, model.check_slots) == NO_SLOT).any():
-        raise InputError(f"{name} cannot use the detectors added to this circuit: {instead}.")
+        raise Unsuitable(f"{name} cannot use the detectors added to this circuit")
     fault, detector = model.faults.effects[:, : model.faults.detectors].nonzero()
     slots = model.check_slots[detector]
     if not (model.fits.all() and ((slots == NO_SLOT) | (slots == model.steps[fault])).all()):
-        raise InputError(
+        raise Unsuitable(
             f"{name} needs each fault to act within one measurement, and the noise added to "
-            f"this circuit links several: {instead}."
+            "this circuit links several"
         )
 
 
@@ -115,16 +123,16 @@ def _tables(steps: Steps) -> Tables:
     return Tables(columns, np.array([2**rank for _, rank in reduced]), np.array(starts), entries)
 
 
-class Sector:
+class _SectorPass:
     """Finds the most likely observables among the chosen class bits.
 
     Args:
-        model: It has passed `require_steps`, and each measurement sees all or none of the sector.
+        model: It has passed `_require_steps`, and each measurement sees all or none of the sector.
         chosen: Which class bits to follow.
         with_checks: Whether to follow the checks of cats, or take them to have passed.
     """
 
-    def __init__(self, model: Model, chosen: Flags, *, with_checks: bool = True) -> None:
+    def __init__(self, model: DescribedModel, chosen: Flags, *, with_checks: bool = True) -> None:
         self._description = d = model.description
         logicals, width = len(d.kept_logicals), len(d.class_operators)
         is_visible = np.append(np.ones(logicals, bool), d.known_checks)
@@ -136,7 +144,7 @@ class Sector:
         columns = np.pad(d.sm_code.generator_matrix.T, ((0, 0), (logicals, 0)))
         reads = np.tile(project(pack(columns)).view(np.int64)[:, 0], d.rounds)
 
-        numbers = check_numbers(model) * with_checks
+        numbers = _check_numbers(model) * with_checks
         checks = np.flatnonzero(numbers)
         has_step = np.isin(np.arange(len(reads)), model.check_slots[checks]) | (reads > 0)
         step_of = np.cumsum(np.append(has_step, False))
@@ -191,62 +199,77 @@ class Sector:
         )
 
 
-# qds-exact: the most likely observables, given the whole history.
+def _require_exact(model: DescribedModel) -> None:
+    d = model.description
+    if (bits := len(d.class_operators)) > _MAX_EXACT_BITS:
+        size = "l+k" if d.basis else "l+2k"
+        raise Unsuitable(
+            f"qds-exact follows 2^({size}) classes of error, and {size} = {bits} is past its "
+            f"limit of {_MAX_EXACT_BITS}"
+        )
+    _require_steps(model, "qds-exact")
+    if (checks := _check_numbers(model).max(initial=0)) > (most := _MAX_STEP_BITS - 1 - bits):
+        raise Unsuitable(
+            f"qds-exact can follow {most} checks of one cat on this code, not {checks}"
+        )
 
-_MAX_STEP_BITS = 24  # class, flip and checks
+
+def require_exact(model: ParsedModel) -> None:
+    _require_exact(model.described)
+
+
+def is_exact_quick(model: ParsedModel) -> bool:
+    return len(model.description.class_operators) <= _QUICK_EXACT_BITS
 
 
 class CompiledExact(sinter.CompiledDecoder):
-    ignores_checks = False
-
-    def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        model = Model.from_dem(dem)
-        d, instead = model.description, instead_of("qds-exact", model.description)
-        if (bits := len(d.class_operators)) > MAX_EXACT_BITS:
-            size = "l+k" if d.basis else "l+2k"
-            raise InputError(
-                f"qds-exact follows 2^({size}) classes of error, and {size} = {bits} is past its "
-                f"limit of {MAX_EXACT_BITS}: {instead}."
-            )
-        require_steps(model, "qds-exact", "use tesseract or bposd")
-        if (checks := check_numbers(model).max(initial=0)) > (most := _MAX_STEP_BITS - 1 - bits):
-            raise InputError(
-                f"qds-exact can follow {most} checks of one cat on this code, not {checks}: "
-                f"lower cat_verification, or {instead}."
-            )
-        self._detectors, self._whole = dem.num_detectors, Sector(model, np.ones(bits, bool))
+    def __init__(self, model: DescribedModel) -> None:
+        _require_exact(model)
+        self._whole = _SectorPass(model, np.ones(len(model.description.class_operators), bool))
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bytes) -> Bytes:
-        return self._whole.decode(checked_events(bit_packed_detection_event_data, self._detectors))
+        return self._whole.decode(bit_packed_detection_event_data)
 
 
-# qds-sectors: the most likely observables of the X half and of the Z half, each by itself.
+def _halves(d: Description) -> list[Flags]:
+    """The class bits of a CSS code's X and Z operators, leaving out a half with no observable."""
+    return [half for half in paulis.halves(d.class_operators) if half[: d.observables].any()]
 
-_MAX_SECTOR_STEP_BITS = 20  # class, flip and checks: past this, following the checks is too slow
+
+def _require_sectors(model: DescribedModel) -> None:
+    d = model.description
+    if not paulis.are_x_or_z(d.class_operators):
+        raise Unsuitable("qds-sectors needs a CSS code, and this is not one")
+    if not paulis.are_x_or_z(d.measured):
+        raise Unsuitable(
+            "qds-sectors needs each measured stabilizer to be all X or all Z, as with --split_css"
+        )
+    if (bits := max(half.sum() for half in _halves(d))) > _MAX_HALF_BITS:
+        raise Unsuitable(
+            f"qds-sectors follows each half's generators and logical operators, and {bits} are "
+            f"past its limit of {_MAX_HALF_BITS}"
+        )
+    _require_steps(model, "qds-sectors")
+
+
+def require_sectors(model: ParsedModel) -> None:
+    _require_sectors(model.described)
+
+
+def are_sectors_quick(model: ParsedModel) -> bool:
+    return all(half.sum() <= _QUICK_HALF_BITS for half in _halves(model.description))
 
 
 class CompiledSectors(sinter.CompiledDecoder):
-    def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        model = Model.from_dem(dem)
-        d, instead = model.description, instead_of("qds-sectors", model.description)
-        if not paulis.are_x_or_z(d.class_operators):
-            raise InputError(f"qds-sectors needs a CSS code, and this is not one: {instead}.")
-        if not paulis.are_x_or_z(d.measured):
-            raise InputError(
-                "qds-sectors needs each measured stabilizer to be all X or all Z: add --split_css, "
-                f"or {instead}."
-            )
-        if (bits := max(half.sum() for half in halves(d))) > MAX_HALF_BITS:
-            raise InputError(
-                f"qds-sectors follows each half's generators and logical operators, and {bits} are "
-                f"past its limit of {MAX_HALF_BITS}: {instead}."
-            )
-        require_steps(model, "qds-sectors", "use tesseract or bposd")
-        self.ignores_checks = bits + 1 + check_numbers(model).max(initial=0) > _MAX_SECTOR_STEP_BITS
-        self._halves = [Sector(model, h, with_checks=not self.ignores_checks) for h in halves(d)]
-        self._detectors = dem.num_detectors
+    def __init__(self, model: DescribedModel) -> None:
+        _require_sectors(model)
+        halves = _halves(model.description)
+        bits = max(half.sum() for half in halves) + 1 + _check_numbers(model).max(initial=0)
+        self._halves = [
+            _SectorPass(model, h, with_checks=bits <= _MAX_SECTOR_STEP_BITS) for h in halves
+        ]
         self.reads = np.bitwise_or.reduce([half.reads for half in self._halves])
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bytes) -> Bytes:
-        events = checked_events(bit_packed_detection_event_data, self._detectors)
+        events = bit_packed_detection_event_data
         return np.bitwise_xor.reduce([half.decode(events) for half in self._halves])

@@ -5,18 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 import sinter
-import stim
 
 from qds_stim import gf2
 from qds_stim.bits import Bits, Bytes, Flags, Indices, Limbs, distinct, limbs_to_bytes, pack
 from qds_stim.circuits.description import Description
+from qds_stim.decoders.interface import Unsuitable
 from qds_stim.decoders.step_one import StepOne
 from qds_stim.decoders.step_two import StepTwo
-from qds_stim.decoders.suggest import instead_of
-from qds_stim.error_models.described_model import NO_SLOT, Model
+from qds_stim.error_models.described_model import NO_SLOT, DescribedModel
 from qds_stim.error_models.detection_events import WordReader
 from qds_stim.error_models.fault_list import merge
-from qds_stim.errors import InputError
 from qds_stim.linear_map import LinearMap
 from qds_stim.tolerance.correction_table import BYTES_PER_WORD, Table, build_table, look_up
 from qds_stim.tolerance.explanations import ball_of, count_sets, is_tolerant
@@ -48,7 +46,7 @@ def class_keys(sector: Sector) -> Bits:
     return np.eye(len(sector.bits), dtype=np.uint8)[:, sector.bits]
 
 
-def _seen(model: Model, positions: Indices, rounds: range) -> tuple[Limbs, Indices]:
+def _seen(model: DescribedModel, positions: Indices, rounds: range) -> tuple[Limbs, Indices]:
     """What each fault adds to the first word that it changes, and the faults for which that word
     is in one of these rounds."""
     d, effects, slots = model.description, model.faults.effects, model.outcome_slots
@@ -65,7 +63,7 @@ def _seen(model: Model, positions: Indices, rounds: range) -> tuple[Limbs, Indic
     return totals[effects.indptr[1:]] ^ totals[effects.indptr[:-1]], np.flatnonzero(kept)
 
 
-def with_odds(events: Events, model: Model, sector: Sector, rounds: range) -> Events:
+def with_odds(events: Events, model: DescribedModel, sector: Sector, rounds: range) -> Events:
     """The distinct events, each with its least slack and its mean odds in these rounds."""
     d = model.description
     order = np.argsort(events.slacks, kind="stable")
@@ -236,23 +234,22 @@ def _round_events(d: Description, sector: Sector) -> Events:
     return events._replace(slacks=np.zeros_like(events.slacks))
 
 
-def _refuse(d: Description, cause: str) -> InputError:
-    return InputError(f"qds-lookup {cause}, so {instead_of('qds-lookup', d)}.")
-
-
 def _depth(d: Description, sectors: list[Sector], copies: int) -> int:
     """How many errors the code corrects, or 1 if it is fewer. Refuses tables that are too large."""
     widest = max((len(sector.operators) for sector in sectors), default=0)
     if widest > KEY_BITS:
-        raise _refuse(d, f"takes classes of at most {KEY_BITS} bits, and this code has {widest}")
+        raise Unsuitable(
+            f"qds-lookup takes classes of at most {KEY_BITS} bits, and this code has {widest}"
+        )
     perfect = [sector.perfect_events(d.checks) for sector in sectors]
     events = [_round_events(d, sector) for sector in sectors]
     depth = 1
     while True:
         size = BYTES_PER_WORD * copies * sum(count_sets(each, depth) for each in events)
         if size > MAX_TABLE_BYTES:
-            raise _refuse(
-                d, f"needs {size / 1e9:,.1f} GB of tables for {depth} faults, past its 1 GB limit"
+            raise Unsuitable(
+                f"qds-lookup needs {size / 1e9:,.1f} GB of tables for {depth} faults, past its "
+                "1 GB limit"
             )
         is_limited = len(d.kept_logicals) and sectors
         if not is_limited or not all(is_tolerant(each, depth + 1) for each in perfect):
@@ -261,13 +258,12 @@ def _depth(d: Description, sectors: list[Sector], copies: int) -> int:
 
 
 class CompiledLookup(sinter.CompiledDecoder):
-    def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        self._description = d = Description.from_dem(dem)
+    def __init__(self, model: DescribedModel) -> None:
+        self._description = d = model.description
         split = is_split(d.class_operators, d.measured)
         starts_blind = bool(d.random_positions) and not split
         sectors = _sectors(d, split=split)
         depth = _depth(d, sectors, 1 + starts_blind)
-        model = Model.from_dem(dem)
         self._reader, self._step_one = WordReader(model), StepOne(d.sm_code)
         self._step_two = StepTwo(d, *model.data_errors())
 

@@ -1,49 +1,52 @@
-"""qds-matching, which matches through the whole history."""
+"""qds-matching: minimum-weight matching through the whole history, on any circuit that suits.
+
+A plan that is no repetition is first made matchable: step 1 turns each round into a layer of
+syndrome, and the new detector g of layer r compares generator g in round r with its value a round
+before.
+"""
 
 import numpy as np
 import pymatching
 import scipy.sparse
 import sinter
-import stim
 from scipy.sparse.csgraph import connected_components
 from scipy.special import gammainc
 
 from qds_stim import paulis
-from qds_stim.bits import Bytes, Flags, Floats, Indices, distinct, nonzero_rows, pack, unpack
+from qds_stim.bits import Bytes, Flags, Floats, Indices, distinct, pack, unpack
 from qds_stim.circuits.description import Description
 from qds_stim.decoders.costs import UNIT, distinct_costs, whole_costs
-from qds_stim.decoders.suggest import instead_of, is_matchable
+from qds_stim.decoders.interface import Unsuitable
 from qds_stim.decoders.tracking import RoundFaults, Tracker
-from qds_stim.error_models.described_model import NO_SLOT, Model
-from qds_stim.error_models.detection_events import WordReader, checked_events
-from qds_stim.error_models.fault_list import FaultList, merge
-from qds_stim.errors import InputError
+from qds_stim.error_models.described_model import NO_SLOT, DescribedModel
+from qds_stim.error_models.detection_events import WordReader
+from qds_stim.error_models.fault_list import ErrorLines, FaultList, merge
+from qds_stim.error_models.parsed_model import ParsedModel
 from qds_stim.linear_map import LinearMap
 
-# A matching graph from independent faults, and PyMatching on it.
-
 _EDGE_COST = 30 * UNIT  # added to each edge, so that a fault is explained by the fewest
+_WRONG_SHARE = 0.02  # of the words with t faults or more, how many get a given syndrome bit wrong
+_NO_GRAPH = (
+    "qds-matching needs every error to be made of parts that each flip at most two checks, and "
+    "this circuit's are not"
+)
 
 
-class NoGraph(Exception):
-    """Some fault is no sum of edges."""
-
-
-def split_by(faults: FaultList, side: Flags) -> FaultList:
+def _split_by(faults: FaultList, side: Flags) -> FaultList:
     """Each fault as two: what it does to the detectors and observables of side, and to the rest."""
     parts = [faults.effects @ scipy.sparse.diags_array(s, dtype=np.uint8) for s in (side, ~side)]
     effects = scipy.sparse.csr_array(scipy.sparse.vstack(parts))
     return FaultList.from_effects(np.tile(faults.probabilities, 2), effects, faults.detectors)
 
 
-def in_real_pieces(dem: stim.DetectorErrorModel, without: Flags | None = None) -> FaultList:
+def _in_real_pieces(lines: ErrorLines, without: Flags | None = None) -> FaultList:
     """Each fault in Stim's pieces if there are two and both are real, else whole.
 
     Stim invents edges to split other errors, which would make any code look matchable. So a piece
     is real only if it is a fault itself, or no other piece gives its detectors other observables.
     Faults that flip a detector of without are left out.
     """
-    pieces, owners = FaultList.pieces_of(dem)
+    pieces, owners = lines.pieces()
     ones = np.ones(len(owners), np.uint8)
     sums = scipy.sparse.csr_array(
         (ones, (owners, np.arange(len(owners)))), shape=(owners.max(initial=-1) + 1, len(owners))
@@ -58,7 +61,7 @@ def in_real_pieces(dem: stim.DetectorErrorModel, without: Flags | None = None) -
     is_real = np.isin(pieces.hashes(), hashes) | (np.bincount(places[first])[places] == 1)
     is_whole = np.bincount(owners, 1 + 2 * ~is_real, len(p)) > 2
     if without is not None:
-        flags = np.append(without, np.zeros(dem.num_observables, bool))
+        flags = np.pad(without, (0, pieces.effects.shape[1] - len(without)))
         p[owners[pieces.reduce(np.logical_or, flags)]] = 0
     effects = scipy.sparse.vstack(
         [sums[is_whole] @ pieces.effects, pieces.effects[~is_whole[owners]]]
@@ -67,7 +70,7 @@ def in_real_pieces(dem: stim.DetectorErrorModel, without: Flags | None = None) -
     return FaultList.from_effects(probabilities, scipy.sparse.csr_array(effects), pieces.detectors)
 
 
-class Graph:
+class MatchingGraph:
     """Faults on one or two detectors are edges, and of parallel edges the likeliest sets the
     observables. Any other fault adds its probability to the fewest edges that explain it.
 
@@ -129,7 +132,7 @@ class Graph:
             try:
                 path = matching.decode_to_edges_array(syndrome)
             except ValueError as error:
-                raise NoGraph from error
+                raise Unsuitable(_NO_GRAPH) from error
             paths.append(np.searchsorted(keys, self._keys(path)))
         starts = np.cumsum([0, *map(len, paths)])
         entries = (np.ones(starts[-1], np.uint8), np.concatenate(paths), starts)
@@ -157,22 +160,15 @@ class Graph:
             return np.vstack([self.decode(half) for half in np.array_split(events, 2)])
 
 
-def foreign_graph(dem: stim.DetectorErrorModel) -> Graph:
+def foreign_graph(model: ParsedModel) -> MatchingGraph:
     """For a circuit from elsewhere, where only the model can tell whether matching suits."""
-    graph = Graph(in_real_pieces(dem))
+    graph = MatchingGraph(_in_real_pieces(model.lines))
     if not graph.is_faithful:
-        raise NoGraph
+        raise Unsuitable(_NO_GRAPH)
     return graph
 
 
-# A plan that is no repetition, made matchable: step 1 turns each round into a layer of syndrome.
-#
-# The new detector g of layer r compares generator g in round r with its value a round before.
-
-_WRONG_SHARE = 0.02  # of the words with t faults or more, how many get a given syndrome bit wrong
-
-
-class Layers:
+class _Layers:
     """The new detectors of a model.
 
     Attributes:
@@ -180,7 +176,7 @@ class Layers:
         faults: What the model's faults do to the new detectors and to the observables.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: DescribedModel) -> None:
         self._description = d = model.description
         self._reader, l = WordReader(model), len(d.checks)
         self._layers, self._stride = d.rounds + d.is_memory, 8 * -(-l // 8)
@@ -250,46 +246,44 @@ class Layers:
         return packed.transpose(1, 0, 2).reshape(len(events), self._layers * self._stride // 8)
 
 
-# qds-matching: minimum-weight matching through the whole history, on any circuit that suits.
+def _has_own_graph(d: Description) -> bool:
+    """Whether the plan's detectors can be matched as they are. Refuses an unmatchable code."""
+    if paulis.is_matchable(d.measured[np.unique(d.chains)]):
+        return True
+    if not paulis.is_matchable(d.checks[d.known_checks]):
+        raise Unsuitable(_NO_GRAPH)
+    return False
+
+
+def require_matchable(model: ParsedModel) -> None:
+    if model.has_description:
+        _has_own_graph(model.description)
+    else:
+        foreign_graph(model)
 
 
 class CompiledMatching(sinter.CompiledDecoder):
-    is_folded = True
-
-    def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        self._detectors = dem.num_detectors
-        self._layers: Layers | None = None
-        model = Model.from_dem(dem) if Description.is_in(dem) else None
-        try:
-            self._graph = self._of_plan(model, dem) if model else foreign_graph(dem)
-        except NoGraph as error:
-            instead = instead_of("qds-matching", model.description if model else None)
-            if not model and "^" not in str(dem):
-                instead = f"make its model with decompose_errors=True, or {instead}"
-            raise InputError(
-                "qds-matching needs every error to be made of parts that each flip at most two "
-                f"checks, and this circuit's are not: {instead}."
-            ) from error
+    def __init__(self, model: ParsedModel) -> None:
+        self._layers: _Layers | None = None
+        self._graph = self._of_plan(model) if model.has_description else foreign_graph(model)
         self.reads = None if self._layers else self._graph.reads
 
-    def _of_plan(self, model: Model, dem: stim.DetectorErrorModel) -> Graph:
-        d = model.description
-        if is_matchable(d.measured[np.unique(d.chains)]):
+    def _of_plan(self, parsed: ParsedModel) -> MatchingGraph:
+        model, d = parsed.described, parsed.description
+        if _has_own_graph(d):
             slots = model.outcome_slots
             watched = d.measured[np.where(slots == NO_SLOT, 0, slots % d.measurements)]
             faults = model.faults.chosen(model.passes_checks)
             if not paulis.are_x_or_z(d.measured):
-                faults = in_real_pieces(dem, without=slots == NO_SLOT)
-        elif is_matchable(d.checks[d.known_checks]):
-            self._layers = Layers(model)
-            watched, faults = self._layers.watched, self._layers.faults
+                faults = _in_real_pieces(parsed.lines, without=slots == NO_SLOT)
         else:
-            raise NoGraph
+            self._layers = _Layers(model)
+            watched, faults = self._layers.watched, self._layers.faults
         operators = np.vstack([watched, d.class_operators[: d.observables]])
         if paulis.are_x_or_z(operators):
-            faults = split_by(faults, nonzero_rows(operators[:, : d.n]))
-        return Graph(faults)
+            faults = _split_by(faults, paulis.has_x(operators))
+        return MatchingGraph(faults)
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bytes) -> Bytes:
-        events = checked_events(bit_packed_detection_event_data, self._detectors)
+        events = bit_packed_detection_event_data
         return self._graph.decode(self._layers.detect(events) if self._layers else events)

@@ -1,54 +1,276 @@
-"""Every decoder that our commands know by name, and the pairings that they refuse."""
+"""Every decoder that our commands know by name, and how a circuit gets to one.
 
-from dataclasses import replace
+A decoder is one line of `RECORDS`. Refusals, suggestions, defaults and the sampler read its record,
+and its limits stay in its own module, which is imported only when it is needed.
+"""
+
+import contextlib
+import pkgutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import sinter
 import stim
 
-from qds_stim.bits import Bytes
-from qds_stim.decoders.adapters import DECODERS, Decoder, sinter_decoders
-from qds_stim.decoders.folding import compile_folded
-from qds_stim.decoders.matcher_guards import (
-    MATCHERS,
-    likeliest_edges_first,
-    matcher_name,
-    require_graph,
-    without_silent_pieces,
+from qds_stim.decoders import libraries
+from qds_stim.decoders.guard import GuardedDecoder
+from qds_stim.decoders.interface import Correction, DecoderRecord, Needs, Sees, Unsuitable
+from qds_stim.error_models.fault_list import plain_error_model, sinters_error_model
+from qds_stim.error_models.parsed_model import ParsedModel
+from qds_stim.error_models.postselection import postselection_mask as postselection_mask
+from qds_stim.error_models.review import faithful_error_model, review_boundary, review_given_model
+from qds_stim.errors import InputError, require_number, require_type, unknown_name
+from qds_stim.progress import working
+from qds_stim.warn import warn_once
+
+_MOST_SUGGESTIONS = 3
+
+
+def _call(path: str, /, *arguments: Any, **switches: bool) -> Any:
+    return pkgutil.resolve_name(f"qds_stim.decoders.{path}")(*arguments, **switches)
+
+
+def _lazy(path: str, **switches: bool) -> Callable[..., Any]:
+    """The function or class at `module:name`, which is imported when it is first called."""
+    return partial(_call, path, **switches)
+
+
+def _always(_model: ParsedModel) -> bool:
+    return True
+
+
+def _given(decoder: sinter.Decoder) -> sinter.Decoder:
+    return decoder
+
+
+def _sinters(name: str, **traits: Any) -> DecoderRecord:
+    library = partial(_given, sinter.BUILT_IN_DECODERS[name])
+    return DecoderRecord(name, libraries.compile_library, Needs.PIECES, library=library, **traits)
+
+
+def _matcher(name: str, mend: Callable[..., Any], *, takes_likely_errors: bool) -> DecoderRecord:
+    require = partial(libraries.require_graph, name=name, takes_likely_errors=takes_likely_errors)
+    return _sinters(name, require=require, mend=mend, reads_flags=False)
+
+
+def _tesseract(name: str) -> DecoderRecord:
+    library = partial(libraries.tesseract_decoder, name)
+    return DecoderRecord(
+        name,
+        libraries.CompiledTesseract,
+        Needs.PIECES,
+        is_folded=True,
+        can_stall=True,
+        library=library,
+    )
+
+
+_LOOKED_AHEAD = Correction(
+    "let later rounds settle a tie between corrections", ("memory", "memory_x", "memory_z")
 )
-from qds_stim.decoders.review import review_circuit, review_given_model
-from qds_stim.decoders.tesseract import CompiledTesseract
-from qds_stim.error_models.fault_list import faithful_error_model, sinters_error_model
-from qds_stim.errors import InputError, unknown_name
+_each_round = partial(
+    DecoderRecord, needs=Needs.DESCRIPTION, sees=Sees.ROUND, reads_checks=False, reads_flags=False
+)
+_two_step = partial(_each_round, corrections=(_LOOKED_AHEAD,))
+_stopping = partial(_two_step, sees=Sees.CYCLE)
 
-_TESSERACT = ("tesseract", "tesseract-short-beam")
-DECODER_NAMES = (*sinter_decoders(), *MATCHERS, "bposd", *_TESSERACT, "vacuous")
+RECORDS = [
+    _two_step("qds-two-step", _lazy("two_step:CompiledTwoStep")),
+    _two_step("qds-two-step-discard", _lazy("two_step:CompiledTwoStep", discard=True)),
+    _two_step("qds-two-step-soft", _lazy("two_step:CompiledTwoStep", soft=True)),
+    DecoderRecord(
+        "qds-exact",
+        _lazy("exact:CompiledExact"),
+        Needs.DESCRIPTION,
+        require=_lazy("exact:require_exact"),
+        is_quick=_lazy("exact:is_exact_quick"),
+    ),
+    DecoderRecord(
+        "qds-sectors",
+        _lazy("exact:CompiledSectors"),
+        Needs.DESCRIPTION,
+        require=_lazy("exact:require_sectors"),
+        is_quick=_lazy("exact:are_sectors_quick"),
+        is_selective=True,
+    ),
+    _each_round("qds-lookup", _lazy("lookup:CompiledLookup")),
+    _stopping("qds-shor", _lazy("stopping:CompiledStopping")),
+    _stopping("qds-adaptive", _lazy("stopping:CompiledStopping", adaptive=True)),
+    DecoderRecord(
+        "qds-matching",
+        _lazy("matching:CompiledMatching"),
+        Needs.PIECES,
+        require=_lazy("matching:require_matchable"),
+        is_quick=_always,
+        checks_description=True,
+        reads_checks=False,
+        reads_flags=False,
+        is_selective=True,
+        is_folded=True,
+    ),
+    _matcher("pymatching", libraries.likeliest_edges_first, takes_likely_errors=True),
+    _matcher("pymatching-correlated", libraries.for_correlated_matching, takes_likely_errors=False),
+    DecoderRecord(
+        "bposd", _lazy("bposd:CompiledBpOsd"), is_quick=_always, is_folded=True, can_stall=True
+    ),
+    _tesseract("tesseract"),
+    _tesseract("tesseract-short-beam"),
+    _sinters("vacuous"),
+]
+DECODER_NAMES = tuple(record.name for record in RECORDS)
+# This one has no name of ours, but a user can pass it as an object, and it has the same traps.
+_FUSION_BLOSSOM = replace(
+    _matcher("fusion_blossom", libraries.likeliest_edges_first, takes_likely_errors=False),
+    is_repeatable=False,
+)
 
 
-def find_decoder(name: str, *, postselect: bool = True) -> sinter.Decoder:
-    """postselect=False says that the shots in which a check fires are meant to reach it."""
-    if name in _TESSERACT:
-        try:
-            from tesseract_decoder import make_tesseract_sinter_decoders_dict
-        except ImportError as error:
+@dataclass(frozen=True)
+class Decoder(sinter.Decoder):
+    """A decoder as sinter sees it: small and picklable, and compiled later in each worker.
+
+    Attributes:
+        record: What it is.
+        postselect: False says that the shots in which a check fires are meant to reach it.
+        min_odds: It discards a shot whose best answer is not this many times as likely as the next.
+    """
+
+    record: DecoderRecord
+    postselect: bool = field(default=True, compare=False)
+    min_odds: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.min_odds is None:
+            return
+        require_number("min_odds", self.min_odds, 1, 1e300)
+        if not self.record.has_odds:
+            able = [record.name for record in RECORDS if record.has_odds]
             raise InputError(
-                f"The decoder {name} needs the tesseract extra: pip install tesseract-decoder."
-            ) from error
-        return make_tesseract_sinter_decoders_dict()[name]
-    if name not in DECODER_NAMES:
-        raise unknown_name("decoder", name, DECODER_NAMES)
-    ours = {decoder.name: replace(decoder, postselect=postselect) for decoder in DECODERS}
-    return {**sinter.BUILT_IN_DECODERS, **ours}[name]
+                f"{self.name} does not know the odds of its answers, so --min_odds needs "
+                f"{_either(able)}."
+            )
+
+    @property
+    def name(self) -> str:
+        return self.record.name
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> GuardedDecoder:
+        return compile_for_dem(self, dem)
 
 
-def _is_tesseract(decoder: sinter.Decoder) -> bool:
-    return type(decoder).__module__.startswith("tesseract_decoder.")
+def sinter_decoders() -> dict[str, sinter.Decoder]:
+    """The decoders by name, for `--custom_decoders_module_function qds_stim:sinter_decoders`.
+
+    Returns:
+        Every decoder whose name starts with `qds-`. Compiling one raises InputError if the model
+        does not suit it, and the message names others that do.
+
+    >>> list(sinter_decoders())[:4]
+    ['qds-two-step', 'qds-two-step-discard', 'qds-two-step-soft', 'qds-exact']
+    """
+    return {record.name: Decoder(record) for record in RECORDS if record.name.startswith("qds-")}
+
+
+def record_of(decoder: str | sinter.Decoder) -> DecoderRecord:
+    """The record of a name or of any sinter decoder. An object keeps its own settings."""
+    if isinstance(decoder, Decoder):
+        return decoder.record
+    if isinstance(decoder, str):
+        for record in RECORDS:
+            if record.name == decoder:
+                return record
+        raise unknown_name("decoder", decoder, (record.name for record in RECORDS))
+    library = partial(_given, decoder)
+    if type(decoder).__module__.startswith("tesseract_decoder."):
+        return replace(record_of("tesseract"), library=library)
+    built_in = sinter.BUILT_IN_DECODERS
+    alike = [
+        record
+        for record in (*RECORDS, _FUSION_BLOSSOM)
+        if record.name in built_in and isinstance(decoder, type(built_in[record.name]))
+    ]
+    if not alike:
+        name, build = type(decoder).__name__, libraries.compile_library
+        return DecoderRecord(name, build, Needs.PIECES, is_repeatable=False, library=library)
+    record = min(alike, key=lambda record: vars(built_in[record.name]) != vars(decoder))
+    is_subclass = type(decoder) is not type(built_in[record.name])
+    return replace(record, library=library, is_repeatable=record.is_repeatable and not is_subclass)
+
+
+def find_decoder(
+    decoder: str | sinter.Decoder, *, postselect: bool | None = None, min_odds: float | None = None
+) -> Decoder:
+    """A decoder with its settings, from a name or from any sinter decoder.
+
+    Args:
+        decoder: If it is one of ours, it keeps each setting that is None here.
+        postselect: False says that the shots in which a check fires are meant to reach it.
+        min_odds: It discards a shot whose best answer is not this many times as likely as the next.
+    """
+    found = decoder if isinstance(decoder, Decoder) else Decoder(record_of(decoder))
+    if found.record.library:
+        found.record.library()  # refuses one that is not installed
+    return replace(
+        found,
+        postselect=found.postselect if postselect is None else postselect,
+        min_odds=found.min_odds if min_odds is None else min_odds,
+    )
 
 
 def is_repeatable(decoder: sinter.Decoder) -> bool:
     """Whether the decoder's answer is known to depend on the shot alone."""
-    sinters = {type(sinter.BUILT_IN_DECODERS[name]) for name in (*MATCHERS, "vacuous")}
-    return isinstance(decoder, Decoder) or _is_tesseract(decoder) or type(decoder) in sinters
+    return record_of(decoder).is_repeatable
+
+
+def _require_readable(record: DecoderRecord, model: ParsedModel) -> None:
+    """The refusals that follow from the record alone."""
+    if not record.uses_description(model):
+        return
+    if not model.has_description:
+        raise Unsuitable(
+            f"This circuit was not made by qds_stim, so it lacks the description of the code and "
+            f"the plan that {record.name} needs"
+        )
+    model.described  # noqa: B018
+
+
+def _require(record: DecoderRecord, model: ParsedModel) -> None:
+    _require_readable(record, model)
+    if record.require:
+        record.require(model)
+
+
+def suits(record: DecoderRecord, model: ParsedModel) -> bool:
+    """Whether the model is within the limits of the decoder, which is not built to find out."""
+    try:
+        _require(record, model)
+    except InputError:
+        return False
+    return True
+
+
+def _either(names: list[str]) -> str:
+    return f"{', '.join(names[:-1])}{' or ' * (len(names) > 1)}{names[-1]}"
+
+
+@contextlib.contextmanager
+def _suggesting(refused: DecoderRecord, model: ParsedModel) -> Iterator[None]:
+    """Ends a refusal with the decoders to use instead."""
+    try:
+        yield
+    except Unsuitable as error:
+        names = [
+            record.name
+            for record in RECORDS
+            if record.is_quick and record.name != refused.name
+            if suits(record, model) and record.is_quick(model)
+        ]
+        message = f"{error}: use {_either(names[:_MOST_SUGGESTIONS] or ['tesseract'])}."
+        if not isinstance(error, libraries.Misleading):
+            raise InputError(message) from error
+        warn_once(message, model.key)
 
 
 def error_model_for(
@@ -56,12 +278,14 @@ def error_model_for(
     circuit: stim.Circuit,
     given: stim.DetectorErrorModel | None = None,
 ) -> stim.DetectorErrorModel:
-    """The model for this decoder. Refuses a matcher that would give a wrong number."""
-    if (matcher := matcher_name(decoder)) is None:
+    """The model of a task with this decoder. Refuses a matcher that would give a wrong number."""
+    record = record_of(decoder)
+    if record.mend is None:
         return faithful_error_model(circuit) if given is None else given
-    dem = given if given is not None else sinters_error_model(circuit)
-    require_graph(matcher, dem)
-    return likeliest_edges_first(without_silent_pieces(dem) if "correlated" in matcher else dem)
+    model = ParsedModel.of(sinters_error_model(circuit) if given is None else given)
+    with _suggesting(record, model):
+        _require(record, model)
+    return record.mend(model)
 
 
 def reviewed_error_model(
@@ -69,64 +293,57 @@ def reviewed_error_model(
     circuit: stim.Circuit,
     given: stim.DetectorErrorModel | None = None,
     *,
-    postselect: bool,
+    postselect: bool | None = None,
 ) -> stim.DetectorErrorModel:
     """The same, after every check of the circuit and of a model that came with it."""
+    record = record_of(decoder)
     if given is not None and given == sinters_error_model(circuit):
         given = None
     if given is not None:
-        review_given_model(circuit, given)
+        _review(record, circuit, review_given_model(circuit, given))
     dem = error_model_for(decoder, circuit, given)
-    review_circuit(circuit, dem, postselect)
+    _review(record, circuit, ParsedModel.of(dem))
     return dem
 
 
-def require_suitable(name: str, dem: stim.DetectorErrorModel) -> None:
+def _review(record: DecoderRecord, circuit: stim.Circuit, model: ParsedModel) -> None:
+    with _suggesting(record, model):
+        _require_readable(record, model)
+    review_boundary(circuit, model)
+
+
+def require_suitable(decoder: str | sinter.Decoder, dem: stim.DetectorErrorModel) -> None:
     """Refuses, before any shot is taken, a decoder that would fail on this model."""
-    decoder = find_decoder(name)
-    if name in MATCHERS:
-        require_graph(name, dem)
-    elif name not in _TESSERACT:
-        compile_for_dem(decoder, dem)
+    found = find_decoder(decoder)
+    if not found.record.library:
+        compile_for_dem(found, dem)
+        return
+    model = ParsedModel.of(dem)
+    with _suggesting(found.record, model):
+        _require(found.record, model)
 
 
 def compile_decoder(
-    decoder: str | sinter.Decoder, circuit: stim.Circuit, *, postselect: bool = True
-) -> sinter.CompiledDecoder:
-    """A decoder, by name or as an object, ready for this circuit."""
-    found = find_decoder(decoder) if isinstance(decoder, str) else decoder
-    if isinstance(found, Decoder):
-        found = replace(found, postselect=postselect)
-    return compile_for_dem(found, reviewed_error_model(decoder, circuit, postselect=postselect))
+    decoder: str | sinter.Decoder,
+    circuit: stim.Circuit,
+    *,
+    postselect: bool | None = None,
+    min_odds: float | None = None,
+) -> GuardedDecoder:
+    """A decoder, by name or as an object, ready for this circuit. See `find_decoder`."""
+    found = find_decoder(decoder, postselect=postselect, min_odds=min_odds)
+    if found.record.needs is Needs.PIECES:
+        return compile_for_dem(found, reviewed_error_model(found, circuit))
+    # No resume key hangs on this model, so Stim need not try to split its errors.
+    dem = plain_error_model(circuit)
+    _review(found.record, circuit, ParsedModel.of(dem))
+    return compile_for_dem(found, dem)
 
 
-def compile_for_dem(
-    decoder: sinter.Decoder, dem: stim.DetectorErrorModel
-) -> sinter.CompiledDecoder:
-    if _is_tesseract(decoder):
-        return compile_folded(partial(CompiledTesseract, decoder), dem)
-    try:
-        return decoder.compile_decoder_for_dem(dem=dem)
-    except NotImplementedError:
-        return _ThroughFiles(decoder, dem)
-
-
-class _ThroughFiles(sinter.CompiledDecoder):
-    """For a decoder that has only sinter's file interface."""
-
-    def __init__(self, decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> None:
-        self._decoder, self._dem = decoder, dem
-
-    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bytes) -> Bytes:
-        return sinter.predict_observables_bit_packed(
-            dem=self._dem,
-            dets_bit_packed=bit_packed_detection_event_data,
-            decoder="given",
-            custom_decoders={"given": self._decoder},
-        )
-
-
-def postselection_mask(circuit: stim.Circuit) -> Bytes | None:
-    """The packed checks of cats, or None if there are none, as `sinter collect` has it."""
-    mask = sinter.post_selection_mask_from_4th_coord(circuit)
-    return mask if mask.any() else None
+def compile_for_dem(decoder: str | sinter.Decoder, dem: stim.DetectorErrorModel) -> GuardedDecoder:
+    """The same for a model. A matcher's has to come from `error_model_for`."""
+    require_type("dem", dem, stim.DetectorErrorModel)
+    found, model = find_decoder(decoder), ParsedModel.of(dem)
+    with working(f"Building {found.name}"), _suggesting(found.record, model):
+        _require_readable(found.record, model)
+        return GuardedDecoder(found.record, model, found.postselect, found.min_odds)

@@ -23,7 +23,6 @@ from qds_stim.bits import (
 from qds_stim.circuits.description import Description
 from qds_stim.decoders.bposd import BpOsd
 from qds_stim.decoders.costs import distinct_costs, whole_costs
-from qds_stim.decoders.suggest import is_matchable
 from qds_stim.distributions import add_faults
 from qds_stim.error_models.fault_list import merge
 from qds_stim.jit import kernel
@@ -246,7 +245,7 @@ class StepTwo:
             else:
                 kept = (first < len(singles)) & rows[:, own_logicals:].any(axis=1)
                 problem = (rows[kept], priors[kept], own_logicals)
-                if is_matchable(description.checks[own_checks]):
+                if paulis.is_matchable(description.checks[own_checks]):
                     name, back_end = "matching", _matching(*problem)
                 else:
                     inside = ~redundant[:, ~own_checks].any(axis=1)

@@ -4,16 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 import sinter
-import stim
 
 from qds_stim import paulis
 from qds_stim.bits import Bytes, Flags, Indices, Limbs, limbs_to_bytes, pack
 from qds_stim.circuits.description import Description
 from qds_stim.codes.distance import distance_of
+from qds_stim.decoders.interface import Unsuitable
 from qds_stim.decoders.step_one import StepOne
 from qds_stim.decoders.step_two import StepTwo
-from qds_stim.decoders.suggest import instead_of
-from qds_stim.error_models.described_model import Model
+from qds_stim.error_models.described_model import DescribedModel
 from qds_stim.error_models.detection_events import WordReader
 from qds_stim.errors import InputError
 from qds_stim.jit import kernel
@@ -135,11 +134,9 @@ def cut_cycles(
 _CHUNK = 2**16  # rounds times shots, decoded at once
 
 
-def _faults_to_withstand(name: str, d: Description | None) -> int:
+def _faults_to_withstand(name: str, d: Description) -> int:
     """(distance - 1) // 2. Refuses a circuit that is not a memory of plain rounds."""
-    if d is None:
-        cause = "decodes only circuits made by qds_stim"
-    elif not d.is_memory:
+    if not d.is_memory:
         cause = "needs a memory's rounds to repeat, and this circuit is a single shot"
     elif d.measurements != len(d.checks):
         cause = (
@@ -151,7 +148,7 @@ def _faults_to_withstand(name: str, d: Description | None) -> int:
             return (distance_of(d.checks, d.logicals) - 1) // 2
         except InputError:
             cause = "needs the code's distance, which would take too long to compute"
-    raise InputError(f"{name} {cause}: {instead_of(name, d)}.")
+    raise Unsuitable(f"{name} {cause}")
 
 
 def _parts(d: Description) -> Limbs:
@@ -167,13 +164,11 @@ class CompiledStopping(sinter.CompiledDecoder):
         rounds: Those of the memory.
     """
 
-    def __init__(self, dem: stim.DetectorErrorModel, *, adaptive: bool = False) -> None:
+    def __init__(self, model: DescribedModel, *, adaptive: bool = False) -> None:
         self._adaptive = adaptive
-        found = Description.from_dem(dem) if Description.is_in(dem) else None
-        self.t = _faults_to_withstand("qds-adaptive" if adaptive else "qds-shor", found)
-        self.longest_cycle = longest_cycle(self.t, adaptive=adaptive)
-        model = Model.from_dem(dem)
         d = model.description
+        self.t = _faults_to_withstand("qds-adaptive" if adaptive else "qds-shor", d)
+        self.longest_cycle = longest_cycle(self.t, adaptive=adaptive)
         self.rounds, self._observables = d.rounds, d.observables
         self._parts, self._reader = _parts(d), WordReader(model)
         self._step_one, self._step_two = StepOne(d.sm_code), StepTwo(d, *model.data_errors())

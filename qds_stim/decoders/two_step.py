@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 import sinter
-import stim
 
 from qds_stim.bits import Bits, Bytes, Flags, Limbs, as_bits, limbs_to_bytes, pack, popcount, unpack
 from qds_stim.circuits.description import Description
 from qds_stim.decoders.step_one import StepOne
 from qds_stim.decoders.step_two import StepTwo, depolarizing_step_two
-from qds_stim.error_models.described_model import Model
+from qds_stim.error_models.described_model import DescribedModel
 from qds_stim.error_models.detection_events import WordReader
 from qds_stim.errors import InputError, require_number, require_type
 from qds_stim.jit import kernel
@@ -72,10 +71,7 @@ def correct_rounds(
 
 
 class CompiledTwoStep(sinter.CompiledDecoder):
-    def __init__(
-        self, dem: stim.DetectorErrorModel, *, soft: bool = False, discard: bool = False
-    ) -> None:
-        model = Model.from_dem(dem)
+    def __init__(self, model: DescribedModel, *, soft: bool = False, discard: bool = False) -> None:
         self._description = d = model.description
         self._step_one = StepOne(d.sm_code, model.flip_probabilities() if soft else None)
         self._step_two = StepTwo(d, *model.data_errors())

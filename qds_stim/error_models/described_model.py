@@ -1,4 +1,8 @@
-"""The error model of a circuit that describes itself."""
+"""The error model of a circuit that describes itself: where each detector sits, and what each
+fault does.
+
+Time is counted in slots: the outcome at a position of a round is slot round * N + position.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,18 +10,15 @@ from functools import cached_property
 import numpy as np
 import stim
 
-from qds_stim import gf2, linear_map
+from qds_stim import gf2, linear_map, paulis
 from qds_stim.bits import Flags, Floats, Indices, Limbs, distinct, nonzero_rows, pack
 from qds_stim.circuits.description import Description
-from qds_stim.decoders.suggest import one_qubit_classes
 from qds_stim.error_models.fault_list import FaultList, merge
 from qds_stim.errors import InputError
 from qds_stim.jit import kernel, lowest_one
 from qds_stim.limits import MAX_DETECTORS
 
-# Comparing a fault's detectors with those that the description predicts, by a linear hash.
-#
-# Each slot has a random 64-bit salt, and the hash of a set of detectors is the XOR of their salts.
+NO_SLOT = np.iinfo(np.int64).max
 
 
 @kernel
@@ -45,8 +46,11 @@ def _predict(
                 left &= left - np.uint64(1)
 
 
-class Hashes:
-    """salts[slot] belongs to the detector in that slot, the final ones included."""
+class _ExpectedHashes:
+    """The linear hashes of the detectors that the description says a fault must flip.
+
+    salts[slot] belongs to the detector in that slot, the final ones included.
+    """
 
     def __init__(self, d: Description) -> None:
         self._description, length = d, d.measurements
@@ -90,17 +94,8 @@ class Hashes:
         return out
 
 
-# One of our detector error models, read: where each detector sits, and what each fault does.
-#
-# Time is counted in slots: the outcome at a position of a round is slot round * N + position.
-
-NO_SLOT = np.iinfo(np.int64).max
-# A decoder and its guards each ask for the same model.
-_latest: list[tuple[stim.DetectorErrorModel, "Model"]] = []
-
-
 @dataclass(frozen=True, eq=False)
-class Model:
+class DescribedModel:
     """The description and the noise.
 
     Attributes:
@@ -113,25 +108,16 @@ class Model:
     outcome_slots: Indices
     check_slots: Indices
 
-    @classmethod
-    def from_dem(cls, dem: stim.DetectorErrorModel) -> "Model":
-        """Refuses a model that contradicts the circuit's description."""
-        for known, model in tuple(_latest):
-            if known == dem:
-                return model
-        description = Description.from_dem(dem)
-        slots = detector_slots(dem, description)
-        model = cls(description, FaultList.from_dem(dem), *slots)
+    def require_consistent(self) -> None:
+        """Refuses faults that contradict the description."""
         # Added noise can link the measurements in progress, but not by an error on one qubit.
-        judged = model.damages_data & (model.is_narrow if description.is_parallel else True)
-        if not model.fits[judged].all():
+        judged = self.damages_data & (self.is_narrow if self.description.is_parallel else True)
+        if not self.fits[judged].all():
             raise InputError(
                 "This circuit's data errors do not flip the outcomes that its self-description "
                 "says they must, as happens when added heralds or measurements shift the records: "
                 "generate it again, and add only noise that records nothing."
             )
-        _latest[:] = [(dem.copy(), model)]
-        return model
 
     @property
     def noisy_slots(self) -> int:
@@ -181,7 +167,7 @@ class Model:
         """Whether each fault leaves the class of an error on one qubit."""
         d = self.description
         seen = np.append(np.ones(len(d.kept_logicals), bool), d.known_checks)
-        singles = pack(np.concatenate(one_qubit_classes(d.class_operators)) & seen)
+        singles = pack(np.concatenate(paulis.one_qubit_classes(d.class_operators)) & seen)
         groups = distinct(np.vstack([singles, self.classes & pack(seen)]))[1]
         return np.isin(groups[len(singles) :], groups[: len(singles)])
 
@@ -203,9 +189,9 @@ class Model:
         )
 
     @cached_property
-    def _hashes(self) -> tuple[Hashes, Limbs]:
+    def _hashes(self) -> tuple[_ExpectedHashes, Limbs]:
         """The hash of the outcome detectors of each fault, after its maker."""
-        hashes, is_outcome = Hashes(self.description), self.outcome_slots != NO_SLOT
+        hashes, is_outcome = _ExpectedHashes(self.description), self.outcome_slots != NO_SLOT
         salts = np.zeros(self.faults.effects.shape[1], np.uint64)
         salts[np.flatnonzero(is_outcome)] = hashes.salts[self.outcome_slots[is_outcome]]
         return hashes, self.faults.reduce(np.bitwise_xor, salts)
@@ -261,49 +247,4 @@ def detector_slots(dem: stim.DetectorErrorModel, d: Description) -> tuple[Indice
     return outcomes, checks
 
 
-# Finding noise in what single_shot and memory keep perfect: the start, end and references.
-
-NOISY_BOUNDARY = (
-    "This circuit has noise in its start, its end or its reference qubits, which are meant to be "
-    "perfect, so its rate says little about the plan: add noise to the rounds alone, or use the "
-    "memory_x or memory_z experiment."
-)
-
-
-def has_noisy_boundary(circuit: stim.Circuit, d: Description) -> bool:
-    """The start lasts until the logical pairs are measured. The end is the closing MPPs."""
-    if d.basis:
-        return False
-    references = range(d.n, d.n + len(d.logicals) // 2)
-    start = len(d.class_operators)
-    end, records = circuit.num_measurements - start, 0
-    for instruction in circuit.flattened():
-        gate = stim.gate_data(instruction.name)
-        after = records + instruction.num_measurements
-        if gate.is_noisy_gate and any(instruction.gate_args_copy()):
-            qubits = (target.qubit_value for target in instruction.targets_copy())
-            is_inside = (records < start or after > end) and after > 0 and records < end + start
-            if is_inside or (0 < records < end + start and any(q in references for q in qubits)):
-                return True
-        records = after
-    return False
-
-
-def shows_noisy_boundary(model: Model) -> bool:
-    """The same, as far as an error model can tell, which is all that a decoder gets from sinter.
-
-    Noise there flips each logical observable alone. So can a measurement that spreads one fault to
-    many qubits, but it leaves other wide errors too, and cannot flip each final detector alone.
-    """
-    d, faults = model.description, model.faults
-    effects = faults.effects
-    alone = np.zeros(effects.shape[1], bool)
-    alone[effects.indices[effects.indptr[:-1][np.diff(effects.indptr) == 1]]] = True
-    logicals = alone[faults.detectors :][: len(d.logicals) or None]
-    if d.basis or not logicals.all():
-        return False
-    is_wide = model.passes_checks & model.damages_data & ~model.is_narrow
-    is_final = (model.outcome_slots >= model.noisy_slots) & (model.outcome_slots != NO_SLOT)
-    is_each_alone = alone[: faults.detectors][is_final].all() and alone[faults.detectors :].all()
-    is_unseen = not effects[is_wide][:, : faults.detectors].nnz
-    return bool(is_wide.any() and (is_each_alone or is_unseen))
+Model = DescribedModel  # until its callers have moved

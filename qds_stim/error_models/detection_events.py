@@ -3,7 +3,7 @@
 import numpy as np
 
 from qds_stim.bits import Bytes, Indices, Limbs, pack
-from qds_stim.error_models.described_model import NO_SLOT, Model
+from qds_stim.error_models.described_model import NO_SLOT, DescribedModel
 from qds_stim.errors import InputError
 from qds_stim.jit import kernel, lowest_one
 
@@ -52,7 +52,7 @@ class WordReader:
     half of the syndrome starts out random, every word of a shot is off by one of its codewords.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: DescribedModel) -> None:
         d, slots = model.description, model.outcome_slots
         self._rounds, self._detectors = d.rounds + d.is_memory, len(slots)
         self._places = np.full((len(slots) + 7, 2), -1)

@@ -1,7 +1,9 @@
-"""Detector error models: building one, and reading its faults."""
+"""The errors of any detector error model as arrays, and the shots that they can make."""
 
+import contextlib
 import re
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 import scipy.sparse
@@ -12,10 +14,15 @@ from qds_stim import gf2
 from qds_stim.bits import Flags, Floats, Indices, Limbs, pack
 from qds_stim.errors import InputError, require_type
 from qds_stim.linear_map import hash_matrix, salts
-
-# The errors of any detector error model, as arrays.
+from qds_stim.progress import working
 
 ERROR_LINE = re.compile(r"^ *error(?:\[([^\]]*)\])?\(([^)]*)\)(.*)$", re.MULTILINE)
+_STRUCTURE_LINE = re.compile(r"^ *(repeat|shift_detectors|\})(.*)$", re.MULTILINE)
+_MOST_ENTRIES = 2**25  # of the dense matrix that `impossibility_salts` eliminates
+IMPOSSIBLE = (
+    "Some shots fire detectors in a way that the decoder's error model holds impossible, so the "
+    "model is not that of the sampled circuit, and the decoder will fail more often than it need."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,33 +37,7 @@ class FaultList:
     @classmethod
     def from_dem(cls, dem: stim.DetectorErrorModel) -> "FaultList":
         """Loops are unrolled, and the pieces of a decomposed error are put together again."""
-        # Through the text, because Stim's Python objects are slow to walk.
-        return cls._from_lines(ERROR_LINE.findall(str(dem.flattened())), dem)
-
-    @classmethod
-    def pieces_of(cls, dem: stim.DetectorErrorModel) -> tuple["FaultList", Indices]:
-        """Each piece of a decomposed error as a fault, and the number of the error that owns it."""
-        lines = enumerate(ERROR_LINE.findall(str(dem.flattened())))
-        split = [(str(i), p, piece) for i, (_, p, whole) in lines for piece in whole.split("^")]
-        pieces = cls._from_lines(split, dem)
-        return pieces, np.array(pieces.tags, np.int64)
-
-    @classmethod
-    def _from_lines(
-        cls, errors: list[tuple[str, str, str]], dem: stim.DetectorErrorModel
-    ) -> "FaultList":
-        text = "".join(f"{targets} nan" for _, _, targets in errors)
-        numbers = np.fromstring(text.translate(str.maketrans("DL^", " - ")), sep=" ")
-        ends = np.isnan(numbers)
-        rows, numbers = np.cumsum(ends)[~ends], numbers[~ends]
-        detectors = dem.num_detectors
-        columns = np.where(np.signbit(numbers), detectors - numbers, numbers).astype(np.int64)
-        effects = scipy.sparse.csr_array(
-            (np.ones(len(rows), np.uint8), (rows, columns)),
-            shape=(len(errors), detectors + dem.num_observables),
-        )
-        probabilities = np.array([float(p) for _, p, _ in errors])
-        return cls.from_effects(probabilities, effects, detectors, [tag for tag, _, _ in errors])
+        return ErrorLines.read(str(dem), dem).faults()
 
     @classmethod
     def from_effects(
@@ -71,7 +52,7 @@ class FaultList:
         effects.eliminate_zeros()
         effects.sort_indices()
         kept = np.flatnonzero((np.diff(effects.indptr) > 0) & (probabilities > 0))
-        kept_tags = [tags[i] for i in kept] if tags else [""] * len(kept)
+        kept_tags = [tags[i] for i in kept] if tags and any(tags) else [""] * len(kept)
         return cls(probabilities[kept], effects[kept], kept_tags, detectors)
 
     def chosen(self, flags: Flags) -> "FaultList":
@@ -95,60 +76,117 @@ class FaultList:
         return operation.reduceat(values[self.effects.indices], self.effects.indptr[:-1])
 
 
+@dataclass(frozen=True, eq=False)
+class ErrorLines:
+    """The error lines of a model's text, and where its loops and shifts put each of them.
+
+    The text is read, because Stim's Python objects are slow to walk. A loop's body is read once.
+
+    Attributes:
+        probabilities: Of each line.
+        tags: Of each line.
+        parts: A row for each piece of each line, with its detectors and then its observables.
+        starts: Line i has the rows from starts[i] to starts[i + 1].
+        lines: The line of each error of the unrolled model.
+        shifts: What is added to the detectors of each such error.
+        detectors: How many the model has.
+    """
+
+    probabilities: Floats
+    tags: list[str]
+    parts: scipy.sparse.csr_array
+    starts: Indices
+    lines: Indices
+    shifts: Indices
+    detectors: int
+
+    @classmethod
+    def read(cls, text: str, dem: stim.DetectorErrorModel) -> "ErrorLines":
+        """text is that of dem."""
+        errors, lines, shifts = _unrolled(text)
+        targets = "".join(f"{each}^" for _, _, each in errors).replace("^", " nan")
+        numbers = np.fromstring(targets.translate(str.maketrans("DL", " -")), sep=" ")
+        ends, detectors = np.flatnonzero(np.isnan(numbers)), dem.num_detectors
+        numbers = np.delete(numbers, ends)
+        columns = np.where(np.signbit(numbers), detectors - numbers, numbers).astype(np.int64)
+        parts = scipy.sparse.csr_array(
+            (np.ones(len(columns), np.uint8), columns, np.append(0, ends - np.arange(len(ends)))),
+            shape=(len(ends), detectors + dem.num_observables),
+        )
+        starts = np.cumsum([0, *(each.count("^") + 1 for _, _, each in errors)])
+        probabilities = np.array([float(p) for _, p, _ in errors])
+        tags = [tag for tag, _, _ in errors]
+        return cls(probabilities, tags, parts, starts, lines, shifts, detectors)
+
+    @property
+    def is_decomposed(self) -> bool:
+        return self.parts.shape[0] > len(self.probabilities)
+
+    def faults(self) -> FaultList:
+        """Each error as one fault, with its pieces put together again."""
+        entries = (self.parts.data, self.parts.indices, self.parts.indptr[self.starts])
+        whole = scipy.sparse.csr_array(entries, shape=(len(self.tags), self.parts.shape[1]))
+        return self._placed(whole, np.arange(len(self.tags)), self.lines, self.shifts)[0]
+
+    def pieces(self) -> tuple[FaultList, Indices]:
+        """Each piece of a decomposed error as a fault, and the number of the error that owns it."""
+        sizes = np.diff(self.starts)
+        counts = sizes[self.lines]
+        owners = np.repeat(np.arange(len(counts)), counts)
+        rows = np.arange(len(owners)) + (self.starts[self.lines + 1] - np.cumsum(counts))[owners]
+        line_of = np.repeat(np.arange(len(sizes)), sizes)
+        pieces, kept = self._placed(self.parts, line_of, rows, self.shifts[owners])
+        return pieces, owners[kept]
+
+    def _placed(
+        self, effects: scipy.sparse.csr_array, line_of: Indices, rows: Indices, shifts: Indices
+    ) -> tuple[FaultList, Flags]:
+        """These rows with these shifts, and which of them can happen and do something."""
+        effects, p = effects.copy(), self.probabilities[line_of]
+        effects.sum_duplicates()
+        effects.data &= 1
+        effects.eliminate_zeros()
+        kept = ((np.diff(effects.indptr) > 0) & (p > 0))[rows]
+        rows = rows[kept]
+        effects = effects[rows]
+        moves = np.repeat(shifts[kept].astype(effects.indices.dtype), np.diff(effects.indptr))
+        np.add(effects.indices, moves, out=effects.indices, where=effects.indices < self.detectors)
+        tags = np.array(self.tags, object)[line_of][rows].tolist()
+        return FaultList(p[rows], effects, tags, self.detectors), kept
+
+
+def _unrolled(text: str) -> tuple[list[tuple[str, str, str]], Indices, Indices]:
+    """The tag, probability and targets of each error line. Then, for each error of the unrolled
+    model, the number of its line and the shift of its detectors."""
+    errors: list[tuple[str, str, str]] = []
+    outer: list[tuple[list[Indices], int, int]] = []  # what each open loop interrupted
+    placed: list[Indices] = []  # rows of a line and a shift
+    sections, shift = _STRUCTURE_LINE.split(text), 0
+    for plain, kind, rest in zip_longest(sections[::3], sections[1::3], sections[2::3]):
+        numbers = np.arange(len(errors), len(errors) + len(found := ERROR_LINE.findall(plain)))
+        errors += found
+        placed.append(np.column_stack([numbers, np.full(len(numbers), shift)]))
+        if kind == "shift_detectors":
+            shift += int(rest.split()[-1])
+        elif kind == "repeat":
+            outer.append((placed, shift, int(rest.split()[-2])))
+            placed, shift = [], 0
+        elif kind == "}":
+            body, (placed, start, count) = np.vstack(placed), outer.pop()
+            if len(body):
+                placed.append(np.tile(body, (count, 1)))
+                placed[-1][:, 1] += np.repeat(start + shift * np.arange(count), len(body))
+            shift = start + shift * count
+    lines, shifts = np.vstack(placed).T
+    return errors, lines, shifts
+
+
 def merge(groups: Indices, probabilities: Floats, count: int) -> Floats:
     """For each group of independent faults, the probability that an odd number occur."""
     with np.errstate(divide="ignore"):
         logs = np.log1p(-2 * np.minimum(probabilities, 1 - probabilities))
     merged = -np.expm1(np.bincount(groups, logs, count)) / 2
     return np.where(np.bincount(groups, probabilities > 0.5, count) % 2, 1 - merged, merged)
-
-
-# The error model to give a decoder: the one a sinter worker builds, unless that would mislead.
-#
-# The model is part of sinter's resume key, so it is changed only where it has to be.
-
-
-def plain_error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
-    require_type("circuit", circuit, stim.Circuit)
-    try:
-        return circuit.detector_error_model(approximate_disjoint_errors=True)
-    except ValueError as error:
-        cause = str(error).strip().splitlines()[0].rstrip(".")
-        raise InputError(f"Stim cannot model this circuit's errors: {cause}.") from error
-
-
-def sinters_error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
-    """Decomposed into edges if Stim can do that."""
-    try:
-        return circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
-    except ValueError:
-        return plain_error_model(circuit)
-
-
-def is_faithful(dem: stim.DetectorErrorModel, circuit: stim.Circuit) -> bool:
-    """Stim splits an error by its detectors alone. Where two faults flip the same detectors and
-    different observables, the pieces can add up to the wrong one."""
-    if "^" not in str(dem):
-        return True
-    split, whole = (FaultList.from_dem(m).merged() for m in (dem, plain_error_model(circuit)))
-    return np.array_equal(split.hashes(), whole.hashes()) and np.allclose(
-        split.probabilities, whole.probabilities, rtol=1e-9, atol=0
-    )
-
-
-def faithful_error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
-    """sinter's model if its pieces add up, else the model that is not split."""
-    dem = sinters_error_model(circuit)
-    return dem if is_faithful(dem, circuit) else plain_error_model(circuit)
-
-
-# Which patterns of detectors the faults of a model can make at all.
-
-_MOST_ENTRIES = 2**25  # of the dense matrix that is left to eliminate
-IMPOSSIBLE = (
-    "Some shots fire detectors in a way that the decoder's error model holds impossible, so the "
-    "model is not that of the sampled circuit, and the decoder will fail more often than it need."
-)
 
 
 def impossibility_salts(faults: FaultList) -> Limbs:
@@ -191,3 +229,22 @@ def can_explain(model: FaultList, faults: FaultList) -> bool:
     padded = np.zeros(faults.effects.shape[1], np.uint64)
     padded[: faults.detectors] = impossibility_salts(model)
     return not faults.reduce(np.bitwise_xor, padded).any()
+
+
+def plain_error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+    """The model with no error split into pieces. Raises InputError if Stim cannot make it."""
+    require_type("circuit", circuit, stim.Circuit)
+    try:
+        with working("Building the error model"):
+            return circuit.detector_error_model(approximate_disjoint_errors=True)
+    except ValueError as error:
+        cause = str(error).strip().splitlines()[0].rstrip(".")
+        raise InputError(f"Stim cannot model this circuit's errors: {cause}.") from error
+
+
+def sinters_error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+    """The model that a worker of sinter builds: decomposed into edges if Stim can do that."""
+    require_type("circuit", circuit, stim.Circuit)
+    with contextlib.suppress(ValueError), working("Building the error model"):
+        return circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+    return plain_error_model(circuit)

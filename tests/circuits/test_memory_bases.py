@@ -10,7 +10,7 @@ from oracles import count_errors, dem_errors, noise_of, plan_of
 import qds_stim as qds
 from qds_stim import gf2
 from qds_stim.circuits.noise import StandardNoise
-from qds_stim.error_models.described_model import Model
+from qds_stim.error_models.parsed_model import ParsedModel
 
 NOISES = [noise_of(0.01, 0.02), qds.CircuitNoise.from_p(1e-3), StandardNoise.si1000(1e-3)]
 
@@ -31,7 +31,9 @@ def test_any_plan_has_every_detector_that_it_can(noise, basis, extraction, round
     matrix = rng.permutation(np.hstack([np.eye(4, dtype=int), rng.integers(0, 2, (4, 6))]), axis=1)
     plan = qds.MeasurementPlan.from_generator_matrix(code, matrix)
     circuit = qds.memory_circuit(plan, noise, rounds=rounds, basis=basis, extraction=extraction)
-    model = Model.from_dem(circuit.detector_error_model())  # Stim refuses a random detector
+    model = ParsedModel.of(
+        circuit.detector_error_model()
+    ).described  # Stim refuses a random detector
     outcomes = np.count_nonzero(model.outcome_slots < 10 * (rounds + 1))
     assert (outcomes, circuit.num_observables) == (10 * rounds - 2 + 2, 2)
     assert "MPP" not in str(circuit) or not plan.weights.all()
@@ -111,7 +113,10 @@ def test_the_order_of_gates_does_not_rest_on_the_numbering_of_qubits():
 def test_a_first_round_with_no_detector_leaves_one_description(noise, rounds):
     plan = qds.MeasurementPlan.from_name(qds.StabilizerCode.from_paulis(["ZZI", "IZZ"]), "none")
     circuit = qds.memory_circuit(plan, noise, rounds=rounds, basis="X")
-    assert Model.from_dem(circuit.flattened().detector_error_model()).description.rounds == rounds
+    assert (
+        ParsedModel.of(circuit.flattened().detector_error_model()).described.description.rounds
+        == rounds
+    )
     with pytest.raises(qds.InputError, match="has no X stabilizer"):
         qds.memory_circuit(plan, noise, rounds=1, basis="X")
 

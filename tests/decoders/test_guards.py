@@ -148,7 +148,7 @@ def test_postselecting_a_circuit_from_elsewhere_is_announced(capsys):
 
 def test_a_shot_that_tesseract_gives_up_on_is_an_error(capfd):
     circuit = qds.memory_circuit(STEANE, noise_of(0.02, 0.02), rounds=1)
-    impatient = find_decoder("tesseract")
+    impatient = find_decoder("tesseract").record.library()
     impatient.pqlimit = 1
     events, flips = sample(circuit, 40)
     verdicts = judge(compile_decoder(impatient, circuit), events, flips, None)

@@ -9,7 +9,8 @@ import stim
 from oracles import count_errors, exact_rate, joint_distribution, noise_of, plan_of, predict, sample
 
 import qds_stim as qds
-from qds_stim.error_models.described_model import NO_SLOT, Model
+from qds_stim.error_models.described_model import NO_SLOT
+from qds_stim.error_models.parsed_model import ParsedModel
 from qds_stim.tolerance.correction_table import build_table
 from qds_stim.tolerance.explanations import ball_of
 from qds_stim.tolerance.round_events import sectors_of
@@ -32,7 +33,7 @@ def tolerant_plan(seed):
 
 def failing_sets(circuit, size, count):
     """Among random sets of the faults that pass the checks, many of them close in time."""
-    model = Model.from_dem(circuit.detector_error_model(approximate_disjoint_errors=True))
+    model = ParsedModel.of(circuit.detector_error_model(approximate_disjoint_errors=True)).described
     rows = model.faults.effects[model.least_slots(model.check_slots) == NO_SLOT].toarray()
     parts = np.split(rows, [circuit.num_detectors], axis=1)
     rng = np.random.default_rng(0)

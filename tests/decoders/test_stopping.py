@@ -11,7 +11,7 @@ from oracles import all_words, noise_of, plan_of, predict, sample
 import qds_stim as qds
 from qds_stim.circuits.noise import StandardNoise
 from qds_stim.decoders.stopping import cut_cycles, longest_cycle
-from qds_stim.error_models.described_model import Model
+from qds_stim.error_models.parsed_model import ParsedModel
 
 NAMES = ["qds-shor", "qds-adaptive"]
 NOISE = qds.CircuitNoise.from_p(1e-3, p_idle=1e-4)
@@ -95,7 +95,7 @@ def test_every_single_fault_at_distance_3(name):
 def failures(circuit, choose_sets):
     """For each decoder, among sets of the faults that pass the checks. Fault 0 does nothing."""
     dem = circuit.detector_error_model(approximate_disjoint_errors=True)
-    model = Model.from_dem(dem)
+    model = ParsedModel.of(dem).described
     rows = np.pad(model.faults.effects[model.passes_checks].toarray(), ((1, 0), (0, 0)))
     sets = choose_sets(len(rows))
     events, observables = (
