@@ -1,4 +1,22 @@
-"""The ways to prepare and verify a cat state."""
+"""The ways to prepare and verify the cat state |0...0> + |1...1>, without noise or timing.
+
+A chain cat comes from a chain of CNOTs, and is checked by measuring ZZ on pairs with one helper.
+One fault in the chain leaves X on a single qubit, or on every qubit from some point on.
+
+A tree cat is wired from a graph whose small cuts are harmless. The graph has three edges at each
+vertex, and the cat's qubits are marks along its edges. Each fault falls on one stretch of an edge.
+Faults pass every check only if they cut the graph in two, and they then flip the marks on one side.
+So a cat withstands V faults if every cut of s <= V stretches has at most s marks on one side. This
+view is SpiderCat's (arXiv:2603.05391).
+
+The cat spreads through the graph from one edge, in logarithmic depth. Every vertex and every mark
+is one CNOT. Where the cat arrives from one side, the CNOT copies it to a fresh qubit. Where it
+arrives from two, the CNOT compares the two copies, and one of them is read as a check. At a mark,
+one copy stays as a qubit of the cat. With c cycles in the graph, that makes c checks and
+weight - 1 + 2c CNOTs.
+
+Stored circuits depend on every choice made here, ties included, so none of them may change.
+"""
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
@@ -9,13 +27,22 @@ from operator import or_
 
 from qds_stim.errors import InputError
 
-# A preparation of the cat state |0...0> + |1...1>, as steps without noise or timing.
+MAX_TREE_WEIGHT = 256  # with checks; as far as the graphs have been enumerated
 
 Step = tuple[str, *tuple[int, ...]]
+Edge = tuple[int, int]
+MarkedGraph = list[tuple[Edge, int]]  # each edge, and how many marks it has
+Neighbours = dict[int, list[int]]  # marks are 0 to weight - 1, and vertices come after them
+
+_MARKS_ON_A_LOOP = 8
+_THETA = [(0, 1)] * 3
+_PETERSEN = [e for i in range(5) for e in ((i, (i + 1) % 5), (i, i + 5), (i + 5, (i + 2) % 5 + 5))]
+_ROOT = -1
+_ROOTS_TRIED = 12
 
 
 @dataclass(frozen=True)
-class Recipe:
+class CatRecipe:
     """The steps that prepare and check one cat.
 
     Attributes:
@@ -49,18 +76,13 @@ class Recipe:
         return max(layers, default=0)
 
 
-# A cat from a chain of CNOTs, checked by measuring ZZ on pairs with one helper.
-#
-# One fault in the chain leaves X on a single qubit, or on every qubit from some point on.
-
-
-def chain_recipe(weight: int, faults: int) -> Recipe:
+def _chain_recipe(weight: int, faults: int) -> CatRecipe:
     pairs, helper = _check_pairs(weight, faults), weight
     steps: list[Step] = [("R" if q else "RX", q) for q in range(weight)]
     steps += [("CX", *pair) for pair in pairwise(range(weight))]
     for a, b in pairs:
         steps += [("R", helper), ("CX", a, helper), ("CX", b, helper), ("CHECK", helper)]
-    return Recipe(weight, weight + bool(pairs), tuple(steps))
+    return CatRecipe(weight, weight + bool(pairs), tuple(steps))
 
 
 def _check_pairs(weight: int, faults: int) -> list[tuple[int, int]]:
@@ -76,24 +98,7 @@ def _check_pairs(weight: int, faults: int) -> list[tuple[int, int]]:
     return list(pairwise(range(weight))) * faults
 
 
-# Graphs whose small cuts are harmless, from which tree cats are wired.
-#
-# A graph here has three edges at each vertex, and the cat's qubits are marks along its edges. Each
-# fault falls on one stretch of an edge. Faults pass every check only if they cut the graph in two,
-# and they then flip the marks on one side. So a cat withstands V faults if every cut of s <= V
-# stretches has at most s marks on one side. This view is SpiderCat's (arXiv:2603.05391).
-#
-# Stored circuits depend on every choice made here, ties included, so none of them may change.
-
-Edge = tuple[int, int]
-MarkedGraph = list[tuple[Edge, int]]  # each edge, and how many marks it has
-
-_MARKS_ON_A_LOOP = 8
-_THETA = [(0, 1)] * 3
-_PETERSEN = [e for i in range(5) for e in ((i, (i + 1) % 5), (i, i + 5), (i + 5, (i + 2) % 5 + 5))]
-
-
-def marked_graph(weight: int, faults: int) -> MarkedGraph:
+def _marked_graph(weight: int, faults: int) -> MarkedGraph:
     """A graph with `weight` marks that withstands 1 to 4 faults, and has few cycles.
 
     Against 2 or 3 faults no graph has fewer. An edge then holds at most 2 marks or 1, and the
@@ -169,33 +174,17 @@ def _edges_touching_all(edges: list[Edge]) -> set[int]:
     return picked
 
 
-# A cat that spreads through a graph from one edge, in logarithmic depth.
-#
-# Every vertex and every mark of the graph is one CNOT. Where the cat arrives from one side, the
-# CNOT copies it to a fresh qubit. Where it arrives from two, the CNOT compares the two copies, and
-# one of them is read as a check. At a mark, one copy stays as a qubit of the cat. With c cycles
-# in the graph, that makes c checks and weight - 1 + 2c CNOTs.
-#
-# Stored circuits depend on every choice made here, ties included, so none of them may change.
-
-MAX_TREE_WEIGHT = 256  # with checks; as far as the graphs have been enumerated
-
-Neighbours = dict[int, list[int]]  # marks are 0 to weight - 1, and vertices come after them
-_ROOT = -1
-_ROOTS_TRIED = 12
-
-
-def tree_recipe(weight: int, faults: int) -> Recipe:
+def _tree_recipe(weight: int, faults: int) -> CatRecipe:
     if not faults:
         resets: list[Step] = [("R" if q else "RX", q) for q in range(weight)]
         doubling: list[Step] = [("CX", q - 2 ** (q.bit_length() - 1), q) for q in range(1, weight)]
-        return Recipe(weight, weight, (*resets, *doubling))
+        return CatRecipe(weight, weight, (*resets, *doubling))
     if weight > MAX_TREE_WEIGHT:
         raise InputError(
             f"Verified tree cats are limited to weight {MAX_TREE_WEIGHT}, and this plan needs "
             f"weight {weight}."
         )
-    neighbours = _nodes(marked_graph(weight, faults), weight)
+    neighbours = _nodes(_marked_graph(weight, faults), weight)
     rootings = [_rooted(neighbours, a, b) for a, b in _central_pairs(neighbours)]
     spreads = [(layers, rooted) for rooted in rootings if (layers := _layers(rooted))]
     layers, rooted = min(spreads, key=lambda s: (max(s[0].values()), sum(s[0].values())))
@@ -265,7 +254,7 @@ def _layers(neighbours: Neighbours) -> dict[int, int]:
     return layers
 
 
-def _wired(neighbours: Neighbours, layers: dict[int, int], weight: int) -> Recipe:
+def _wired(neighbours: Neighbours, layers: dict[int, int], weight: int) -> CatRecipe:
     fresh = count(1)
     arrived: dict[int, list[int]] = defaultdict(list, {_ROOT: [0]})
     gates: list[Step] = []
@@ -287,17 +276,18 @@ def _wired(neighbours: Neighbours, layers: dict[int, int], weight: int) -> Recip
     steps: list[Step] = [("R" if q else "RX", label[q]) for q in range(len(label))]
     steps += [(name, *(label[q] for q in qubits)) for name, *qubits in gates]
     steps += [("CHECK", label[q]) for q in helpers]
-    return Recipe(weight, len(label), tuple(steps))
+    return CatRecipe(weight, len(label), tuple(steps))
 
 
-# The ways to prepare a cat, by name.
-
-_BUILDERS: dict[str, Callable[[int, int], Recipe]] = {"chain": chain_recipe, "tree": tree_recipe}
+_BUILDERS: dict[str, Callable[[int, int], CatRecipe]] = {
+    "chain": _chain_recipe,
+    "tree": _tree_recipe,
+}
 PREPARATIONS = tuple(_BUILDERS)
 
 
 @lru_cache(maxsize=1024)
-def cat_recipe(weight: int, verification: int, preparation: str) -> Recipe:
+def cat_recipe(weight: int, verification: int, preparation: str) -> CatRecipe:
     """A recipe in which s <= verification faults fire a check or leave X on at most s qubits.
 
     Z errors need no check, as they all amount to one Z.

@@ -1,18 +1,14 @@
 """The experiments, as Stim circuits."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import stim
 
 from qds_stim import paulis
 from qds_stim.circuits.description import EXPERIMENTS, Description
-from qds_stim.circuits.gadgets import Setting, Stabilizer
-from qds_stim.circuits.gate_order import with_safe_orders
-from qds_stim.circuits.noise import CircuitNoise, Noise, StandardNoise
-from qds_stim.circuits.options import resolve_preparation as resolve_preparation
-from qds_stim.circuits.options import resolve_setting
-from qds_stim.circuits.options import resolve_verification as resolve_verification
+from qds_stim.circuits.gadgets import Gadget
+from qds_stim.circuits.noise import NoiseModel
+from qds_stim.circuits.options import Setting, resolve_setting
 from qds_stim.circuits.scheduled import write_scheduled
 from qds_stim.circuits.sequential import write_sequential
 from qds_stim.circuits.writer import Writer, interpret_readout, perfect_end, perfect_start
@@ -23,7 +19,7 @@ from qds_stim.plans.plan import MeasurementPlan
 
 def single_shot_circuit(
     plan: MeasurementPlan,
-    noise: Noise,
+    noise: NoiseModel,
     *,
     extraction: str = "cat",
     cat_verification: int = 0,
@@ -39,6 +35,18 @@ def single_shot_circuit(
         extraction: 'cat', 'mpp' or 'bare'.
         cat_verification: The number of faults that the check of each cat state withstands.
         cat_preparation: 'chain', the default, or 'tree'.
+
+    Returns:
+        The circuit, which carries a description of the plan for the decoders.
+
+    Raises:
+        InputError: If the noise strikes the data during the round, or an option does not apply.
+
+    >>> from qds_stim import PhenomenologicalNoise, StabilizerCode
+    >>> plan = MeasurementPlan.bch(StabilizerCode.from_name("steane"), t=3)
+    >>> circuit = single_shot_circuit(plan, PhenomenologicalNoise(p_data=1e-4, p_meas=1e-2))
+    >>> circuit.num_detectors, circuit.num_observables
+    (21, 8)
     """
     options = (extraction, cat_verification, cat_preparation)
     return stim.Circuit(circuit_text(plan, noise, "single_shot", 1, *options))
@@ -46,7 +54,7 @@ def single_shot_circuit(
 
 def memory_circuit(
     plan: MeasurementPlan,
-    noise: Noise,
+    noise: NoiseModel,
     *,
     rounds: int,
     basis: str | None = None,
@@ -54,6 +62,7 @@ def memory_circuit(
     cat_verification: int | None = None,
     cat_preparation: str | None = None,
     max_ancillas: int | None = None,
+    flag_distance: int | None = None,
 ) -> stim.Circuit:
     """Noisy rounds. The memory fails if any logical operator that it keeps flips.
 
@@ -67,31 +76,47 @@ def memory_circuit(
         cat_verification: The number of faults that the check of each cat state withstands. By
             default 1 for cats under circuit or standard noise, else 0.
         cat_preparation: 'chain' or 'tree'. By default 'tree' under standard noise, else 'chain'.
-        max_ancillas: Under standard noise, the most ancillas that the circuit may use.
+        max_ancillas: Under standard noise or on a device, the most ancillas that it may use.
+        flag_distance: The distance that flags should keep. By default the code's.
+
+    Returns:
+        The circuit, which carries a description of the plan for the decoders.
+
+    Raises:
+        InputError: If the options do not suit each other, the code or the noise; if the circuit is
+            past a size limit; or if the scheme needs more qubits than it may use.
+
+    >>> from qds_stim import StabilizerCode, StandardNoise
+    >>> plan = MeasurementPlan.from_name(StabilizerCode.from_name("surface:3"), "none")
+    >>> noise = StandardNoise.sd6(1e-3)
+    >>> circuit = memory_circuit(plan, noise, rounds=3, basis="Z", extraction="bare")
+    >>> len(circuit.shortest_graphlike_error())
+    3
     """
     if basis not in (None, "X", "Z"):
         raise InputError(f"basis must be 'X', 'Z' or None, not {basis!r}.")
     experiment = f"memory_{basis.lower()}" if basis else "memory"
-    options = (extraction, cat_verification, cat_preparation, max_ancillas)
+    options = (extraction, cat_verification, cat_preparation, max_ancillas, flag_distance)
     return stim.Circuit(circuit_text(plan, noise, experiment, rounds, *options))
 
 
 def circuit_text(
     plan: MeasurementPlan,
-    noise: Noise,
+    noise: NoiseModel,
     experiment: str,
     rounds: int,
     extraction: str,
     cat_verification: int | None,
     cat_preparation: str | None = None,
     max_ancillas: int | None = None,
+    flag_distance: int | None = None,
 ) -> str:
     """The circuit as Stim text, with comments, and with every digit of its probabilities."""
-    options = (extraction, cat_verification, cat_preparation, max_ancillas)
-    setting, code = resolve_setting(plan, noise, *options), plan.code
-    _check(plan, noise, experiment, rounds)
-    is_parallel = isinstance(noise, StandardNoise)
-    description = Description.from_plan(plan, experiment, rounds, is_parallel=is_parallel)
+    options = (extraction, cat_verification, cat_preparation, max_ancillas, flag_distance)
+    setting, code = resolve_setting(plan, noise, experiment, *options), plan.code
+    _check(setting, rounds)
+    gadgets = setting.gadgets()
+    description = describe(setting, gadgets, rounds)
     if rounds == 1 and len(description.random_positions) == plan.measurements:
         raise InputError(
             f"{code.name} has no {description.basis} stabilizer, so one round of {experiment} "
@@ -99,37 +124,37 @@ def circuit_text(
         )
     out = Writer(description)
     if description.basis:
-        interpret_readout(out, write_rounds(out, plan, setting))
+        interpret_readout(out, write_rounds(out, gadgets, setting, code.n))
     else:
         perfect_start(out, code)
-        write_rounds(out, plan, replace(setting, first_ancilla=code.n + code.k))
+        write_rounds(out, gadgets, setting, code.n + code.k)
         perfect_end(out, plan)
     return "\n".join(out.lines) + "\n"
 
 
-def write_rounds(out: Writer, plan: MeasurementPlan, setting: Setting) -> Sequence[int]:
+def describe(setting: Setting, gadgets: Sequence[Gadget], rounds: int) -> Description:
+    """What a circuit of these gadgets tells its decoder."""
+    return Description.from_plan(
+        setting.plan, setting.experiment, rounds, is_parallel=setting.is_scheduled
+    )
+
+
+def write_rounds(
+    out: Writer, gadgets: Sequence[Gadget], setting: Setting, first_ancilla: int
+) -> Sequence[int]:
     """Writes the noisy part of an experiment. Returns the records of the data, if it is read."""
-    stabilizers = [
-        Stabilizer(paulis.factors(row), bool(plan.negative[j]), j)
-        for j, row in enumerate(plan.checks)
-    ]
-    # A circuit of format version 1 keeps its ascending order, so that stored runs resume.
-    if setting.extraction == "bare" and (out.description.basis or out.description.is_parallel):
-        stabilizers = with_safe_orders(plan.code, stabilizers)
-    if isinstance(setting.noise, StandardNoise):
-        return write_scheduled(out, stabilizers, setting, setting.noise)
-    return write_sequential(out, stabilizers, setting)
+    write = write_scheduled if setting.is_scheduled else write_sequential
+    return write(out, gadgets, setting, first_ancilla)
 
 
-def _check(plan: MeasurementPlan, noise: Noise, experiment: str, rounds: int) -> None:
+def _check(setting: Setting, rounds: int) -> None:
+    plan, rules, experiment = setting.plan, setting.rules, setting.experiment
     if experiment not in EXPERIMENTS:
         raise unknown_name("experiment", experiment, EXPERIMENTS)
     require_int("rounds", rounds, 1, MAX_ROUNDS)
     require_int("rounds times measurements", rounds * plan.measurements, 1, MAX_OUTCOMES)
-    if experiment == "single_shot" and (isinstance(noise, CircuitNoise) or noise.p_idle):
-        causes = (
-            "sd6 and si1000" if isinstance(noise, StandardNoise) else "circuit noise and p_idle"
-        )
+    if experiment == "single_shot" and (rules.has_gates or rules.idling_is_noisy):
+        causes = "sd6, si1000 and devices" if rules.is_scheduled else "circuit noise and p_idle"
         raise InputError(
             f"single_shot cannot judge the data errors that {causes} cause during the round, so "
             "use the memory experiment."

@@ -4,8 +4,10 @@ from collections import defaultdict
 
 import stim
 
+from qds_stim.circuits.native_gates import Op, Translator
 from qds_stim.circuits.noise import StandardNoise
-from qds_stim.circuits.timetable import Op, Timetable, Translator, schedule
+from qds_stim.circuits.placement import schedule
+from qds_stim.circuits.timetable import Timetable
 from qds_stim.errors import InputError, require_type
 
 _ANNOTATIONS = ("DETECTOR", "OBSERVABLE_INCLUDE", "QUBIT_COORDS")
@@ -38,7 +40,7 @@ def with_standard_noise(circuit: stim.Circuit, noise: StandardNoise) -> stim.Cir
         due[time].append(annotation)
     lines: list[str] = []
     record: dict[int, int] = {}
-    for time, step in table.steps(noise).items():
+    for time, step in table.steps(noise.rules).items():
         lines += step.lines
         for i in step.reads:
             record[i] = len(record)

@@ -1,33 +1,43 @@
-"""Gadgets that measure one stabilizer. The outcome is the parity of a gadget's last readouts."""
+"""Gadgets, which measure one stabilizer each: noiseless operations, and the role of each readout.
 
-import itertools
-from collections.abc import Callable, Mapping, Sequence
+A gadget knows nothing of noise or time. Both writers take any gadget.
+"""
+
+import enum
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
-import numpy as np
-import stim
-
-from qds_stim.circuits.cats import Recipe, cat_recipe
-from qds_stim.circuits.noise import GadgetRates, Noise
-from qds_stim.circuits.redrawn_cats import accepted_errors, error_lines
-from qds_stim.circuits.stim_text import controlled, line, reset
+from qds_stim.circuits.cats import cat_recipe
+from qds_stim.circuits.rules import RESET_BASES
 
 
-@dataclass(frozen=True)
-class Setting:
-    """What the gadgets of one circuit share. Ancillas are numbered from first_ancilla."""
+class Role(enum.Enum):
+    """What a readout is for. A check and a flag both read 0 unless a fault happened."""
 
-    noise: Noise
-    extraction: str
-    cat_verification: int
-    cat_preparation: str
-    max_ancillas: int | None
-    first_ancilla: int
-    max_weight: int
+    OUTCOME = "the outcome is the parity of these"
+    CHECK = "a detector that is postselected"
+    FLAG = "a detector that is left to the decoder"
 
-    def recipe(self, stabilizer: "Stabilizer") -> Recipe:
-        return cat_recipe(len(stabilizer.factors), self.cat_verification, self.cat_preparation)
+
+def ancilla(number: int) -> int:
+    """How an operation names its gadget's ancilla 0, 1 and so on. Data qubits are not negative."""
+    return ~number
+
+
+class Operation(NamedTuple):
+    """One noiseless operation. An ancilla lives from a reset to a readout, and may live again.
+
+    Attributes:
+        name: R, RX, M or MX on an ancilla; CX, CY or CZ, with the control first; or a one-qubit
+            Clifford gate.
+        qubits: Data qubits and ancillas.
+        role: Of a readout.
+    """
+
+    name: str
+    qubits: tuple[int, ...]
+    role: Role | None = None
 
 
 @dataclass(frozen=True)
@@ -46,109 +56,94 @@ class Stabilizer:
 
 @dataclass(frozen=True)
 class Gadget:
-    """Lines that record the results of some checks, and then the readouts."""
+    """How one stabilizer is measured. The writers see to its sign.
 
-    lines: list[str]
-    readouts: int
-    checks: int = 0
-
-
-def _read(ancillas: list[int], stabilizer: Stabilizer, noise: Noise) -> list[str]:
-    targets = ["!" * stabilizer.negative + str(ancillas[0]), *ancillas[1:]]
-    noisy = noise.noisy_readouts(len(ancillas))
-    parts = ((targets[:noisy], noise.p_meas), (targets[noisy:], 0.0))
-    return [line("MX", part, p) for part, p in parts if part]
-
-
-def _cat_qubits(stabilizer: Stabilizer, setting: Setting) -> list[int]:
-    return list(range(setting.first_ancilla, setting.first_ancilla + len(stabilizer.factors)))
-
-
-def _use_cat(preparation: list[str], stabilizer: Stabilizer, setting: Setting) -> Gadget:
-    cat = _cat_qubits(stabilizer, setting)
-    gates = [(pauli, a, q) for a, (pauli, q) in zip(cat, stabilizer.factors, strict=True)]
-    coupling = controlled(gates, setting.noise.gadget_rates().gate)
-    lines = [*preparation, *coupling, *_read(cat, stabilizer, setting.noise)]
-    return Gadget(lines, len(cat), checks=sum(text.startswith("DETECTOR") for text in preparation))
-
-
-def cat_lines(
-    recipe: Recipe, qubits: Sequence[int], rates: GadgetRates, position: int
-) -> list[str]:
-    """A recipe on these qubits. Each check is a detector that is marked for postselection."""
-    lines, numbers = [], itertools.count(1)
-    for kind, run in itertools.groupby(recipe.steps, key=lambda step: step[0].replace("RX", "R")):
-        steps = [(name, [qubits[q] for q in targets]) for name, *targets in run]
-        if kind == "R":
-            for basis, wanted in (("X", "RX"), ("Z", "R")):
-                lines += reset(basis, [q for name, (q,) in steps if name == wanted], rates.reset)
-            lines.append("TICK")
-        elif kind == "CX":
-            layers: dict[int, list[tuple[str, int, int]]] = {}
-            depth = dict.fromkeys(qubits, 0)
-            for _, (control, target) in steps:
-                depth[control] = depth[target] = max(depth[control], depth[target]) + 1
-                layers.setdefault(depth[control], []).append(("X", control, target))
-            lines += [text for layer in layers.values() for text in controlled(layer, rates.gate)]
-        else:
-            for _, helper in steps:
-                lines.append(line("M", helper, rates.check_readout))
-                lines.append(f"DETECTOR({position}, 0, {next(numbers)}, 1) rec[-1]")
-            lines.append("TICK")
-    return lines
-
-
-def cat_gadget(stabilizer: Stabilizer, setting: Setting) -> Gadget:
-    """Shor's: a cat state, transversal controlled Paulis, and a readout of each cat qubit."""
-    recipe, helper = setting.recipe(stabilizer), setting.first_ancilla + setting.max_weight
-    helpers = range(helper, helper + recipe.qubits - recipe.weight)
-    qubits = [*_cat_qubits(stabilizer, setting), *helpers]
-    preparation = cat_lines(recipe, qubits, setting.noise.gadget_rates(), stabilizer.position)
-    return _use_cat(preparation, stabilizer, setting)
-
-
-@lru_cache(maxsize=256)
-def _accepted(recipe: Recipe, verification: int, rates: GadgetRates) -> Mapping[int, float]:
-    preparation = stim.Circuit("\n".join(cat_lines(recipe, range(recipe.qubits), rates, 0)))
-    return accepted_errors(preparation, range(recipe.weight), verification)
-
-
-def redrawn_cat_gadget(stabilizer: Stabilizer, setting: Setting) -> Gadget:
-    """Shor's, with a cat that was prepared again until it passed, so no shot is discarded.
-
-    It is a perfect cat, and then the noise that a cat has once it has passed its checks.
+    Attributes:
+        stabilizer: What it measures.
+        operations: In program order. With none, the stabilizer is measured in one instruction.
+        redrawn: If the preparation is repeated until it passes its checks: operations without
+            checks that prepare the same cat. The writers then put on a perfect cat the noise that
+            one has once it has passed, and no shot is discarded.
+        layers: The layer of the round in which each two-qubit gate should come, if a schedule is to
+            interleave the gadgets. Those that share data must then meet it so that they commute.
     """
-    cat, recipe = _cat_qubits(stabilizer, setting), setting.recipe(stabilizer)
-    if not recipe.checks:
-        return cat_gadget(stabilizer, setting)
-    errors = _accepted(recipe, setting.cat_verification, setting.noise.gadget_rates())
-    perfect = cat_lines(cat_recipe(len(cat), 0, setting.cat_preparation), cat, GadgetRates(), 0)
-    return _use_cat([*perfect, *error_lines(errors, cat)], stabilizer, setting)
+
+    stabilizer: Stabilizer
+    operations: tuple[Operation, ...]
+    redrawn: tuple[Operation, ...] = ()
+    layers: tuple[int, ...] = ()
+
+    @cached_property
+    def prepared(self) -> int:
+        """How many operations there are up to the last check. The rest wait until it has passed."""
+        ends = (i for i, op in enumerate(self.operations, 1) if op.role is Role.CHECK)
+        return max(ends, default=0)
+
+    @cached_property
+    def cat(self) -> tuple[int, ...]:
+        """The ancillas that are alive after the last check, in the order of their numbers."""
+        last = {op.qubits[0]: op for op in self.operations[: self.prepared] if _is_collapse(op)}
+        return tuple(sorted((qubit for qubit, op in last.items() if not op.role), reverse=True))
+
+    @cached_property
+    def resets(self) -> int:
+        return sum(op.name in RESET_BASES for op in self.operations)
+
+    @cached_property
+    def ancillas(self) -> int:
+        """The most that are alive at once."""
+        alive = most = 0
+        for op in filter(_is_collapse, self.operations):
+            alive += -1 if op.role else 1
+            most = max(most, alive)
+        return most
+
+    @property
+    def flags(self) -> int:
+        return sum(op.role is Role.FLAG for op in self.operations)
 
 
-def bare_gadget(stabilizer: Stabilizer, setting: Setting) -> Gadget:
+def _is_collapse(op: Operation) -> bool:
+    return op.role is not None or op.name in RESET_BASES
+
+
+def bare_gadget(stabilizer: Stabilizer) -> Gadget:
     """One ancilla controls each Pauli in turn, so a fault on it can spread to several qubits."""
-    ancilla, rates = setting.first_ancilla, setting.noise.gadget_rates()
-    lines = [*reset("X", [ancilla], rates.reset), "TICK"]
-    for pauli, qubit in stabilizer.factors:
-        lines += controlled([(pauli, ancilla, qubit)], rates.gate)
-    return Gadget([*lines, *_read([ancilla], stabilizer, setting.noise)], 1)
+    control = ancilla(0)
+    gates = (Operation(f"C{pauli}", (control, qubit)) for pauli, qubit in stabilizer.factors)
+    reset, readout = Operation("RX", (control,)), Operation("MX", (control,), Role.OUTCOME)
+    return Gadget(stabilizer, (reset, *gates, readout))
 
 
-def mpp_gadget(stabilizer: Stabilizer, setting: Setting) -> Gadget:
-    """One instruction that flips as often as the cat's readouts do. It also serves for the
-    identity, which a zero column of G asks for."""
+def cat_gadget(
+    stabilizer: Stabilizer, verification: int, preparation: str, first_helper: int, redrawn: bool
+) -> Gadget:
+    """Shor's: a cat state, transversal controlled Paulis, and a readout of each cat qubit.
+
+    The ancillas that only check the cat are numbered from first_helper.
+    """
     weight = len(stabilizer.factors)
-    (p,) = setting.noise.flip_probabilities(np.array([weight]))
-    if weight:
-        return Gadget([line("MPP", [stabilizer.product], p)], 1)
-    # Not MPAD, whose noise Stim cannot trace back to its place in the circuit.
-    return Gadget([line("R", [setting.first_ancilla]), line("M", [setting.first_ancilla], p)], 1)
+    checked, readouts = _cat_operations(weight, verification, preparation, first_helper)
+    gates = (
+        Operation(f"C{pauli}", (ancilla(i), qubit))
+        for i, (pauli, qubit) in enumerate(stabilizer.factors)
+    )
+    is_redrawn = redrawn and cat_recipe(weight, verification, preparation).checks
+    unchecked = _cat_operations(weight, 0, preparation, first_helper)[0] if is_redrawn else ()
+    return Gadget(stabilizer, (*checked, *gates, *readouts), unchecked)
 
 
-GADGETS: dict[str, Callable[[Stabilizer, Setting], Gadget]] = {
-    "cat": cat_gadget,
-    "cat-redrawn": redrawn_cat_gadget,
-    "mpp": mpp_gadget,
-    "bare": bare_gadget,
-}
+@lru_cache(maxsize=1024)
+def _cat_operations(
+    weight: int, verification: int, preparation: str, first_helper: int
+) -> tuple[tuple[Operation, ...], tuple[Operation, ...]]:
+    """The preparation and the readout of a cat, which all stabilizers of its weight share."""
+    operations = []
+    for name, *numbers in cat_recipe(weight, verification, preparation).steps:
+        qubits = tuple(ancilla(q if q < weight else first_helper + q - weight) for q in numbers)
+        is_check = name == "CHECK"
+        operations.append(
+            Operation("M", qubits, Role.CHECK) if is_check else Operation(name, qubits)
+        )
+    readouts = (Operation("MX", (ancilla(i),), Role.OUTCOME) for i in range(weight))
+    return tuple(operations), tuple(readouts)

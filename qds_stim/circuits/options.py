@@ -1,75 +1,163 @@
-"""The choices of gadget: their defaults, and the combinations that make no sense."""
+"""The extractions by name, the defaults of their options, and the choices that make no sense."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from qds_stim import paulis
 from qds_stim.circuits.cats import PREPARATIONS
-from qds_stim.circuits.gadgets import GADGETS, Setting
-from qds_stim.circuits.noise import CircuitNoise, Noise, StandardNoise
+from qds_stim.circuits.gadgets import Gadget, Stabilizer, bare_gadget, cat_gadget
+from qds_stim.circuits.gate_order import with_safe_orders
+from qds_stim.circuits.noise import NoiseModel
+from qds_stim.circuits.rules import Rules
 from qds_stim.errors import InputError, require_int, require_type, unknown_name
-from qds_stim.limits import MAX_CAT_VERIFICATION
+from qds_stim.limits import MAX_CAT_VERIFICATION, MAX_QUBITS
 from qds_stim.plans.plan import MeasurementPlan
 
-
-def _has_cats(extraction: str) -> bool:
-    if extraction not in GADGETS:
-        raise unknown_name("extraction", extraction, GADGETS)
-    return extraction.startswith("cat")
+_CAT_OPTIONS = ("cat_verification", "cat_preparation")
 
 
-def _needs_cats(option: str, extraction: str) -> InputError:
-    return InputError(f"{option} needs cat states, and {extraction} extraction has none.")
+class TooFewQubits(InputError):
+    """A scheme needs more qubits than the device has, or more ancillas than max_ancillas."""
 
 
-def resolve_verification(noise: Noise, extraction: str, cat_verification: int | None) -> int:
+@dataclass(frozen=True)
+class Setting:
+    """All that decides the rounds of a circuit, with the defaults filled in."""
+
+    plan: MeasurementPlan
+    rules: Rules
+    experiment: str
+    extraction: str
+    cat_verification: int
+    cat_preparation: str | None
+    max_ancillas: int | None
+    flag_distance: int | None
+
+    @property
+    def is_scheduled(self) -> bool:
+        return self.rules.is_scheduled
+
+    def gadgets(self) -> list[Gadget]:
+        """One for each position. A zero column of G asks for the identity, which needs no gate."""
+        stabilizers = [
+            Stabilizer(paulis.factors(row), bool(self.plan.negative[j]), j)
+            for j, row in enumerate(self.plan.checks)
+        ]
+        chosen = iter(
+            EXTRACTIONS[self.extraction].gadgets([s for s in stabilizers if s.factors], self)
+        )
+        return [next(chosen) if s.factors else bare_gadget(s) for s in stabilizers]
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """A way to measure a plan.
+
+    Attributes:
+        gadgets: Gives a gadget for each of the plan's stabilizers. It sees them all at once, so
+            that it can choose their gate orders together.
+        summary: How it measures a stabilizer, for the help of a command.
+        options: The options that apply to it.
+        has_gates: False if its gadgets have no operations.
+    """
+
+    gadgets: Callable[[Sequence[Stabilizer], Setting], list[Gadget]]
+    summary: str
+    options: tuple[str, ...] = ()
+    has_gates: bool = True
+
+
+def _cats(
+    stabilizers: Sequence[Stabilizer], setting: Setting, redrawn: bool = False
+) -> list[Gadget]:
+    assert setting.cat_preparation
+    options = (setting.cat_verification, setting.cat_preparation, setting.plan.max_weight, redrawn)
+    return [cat_gadget(stabilizer, *options) for stabilizer in stabilizers]
+
+
+def _redrawn_cats(stabilizers: Sequence[Stabilizer], setting: Setting) -> list[Gadget]:
+    return _cats(stabilizers, setting, redrawn=True)
+
+
+def _products(stabilizers: Sequence[Stabilizer], setting: Setting) -> list[Gadget]:
+    return [Gadget(stabilizer, ()) for stabilizer in stabilizers]
+
+
+def _bare_ancillas(stabilizers: Sequence[Stabilizer], setting: Setting) -> list[Gadget]:
+    # A circuit of format version 1 keeps its ascending order, so that stored runs resume.
+    if setting.experiment in ("memory_x", "memory_z") or setting.is_scheduled:
+        stabilizers = with_safe_orders(setting.plan.code, stabilizers)
+    return [bare_gadget(stabilizer) for stabilizer in stabilizers]
+
+
+EXTRACTIONS = {
+    "cat": Extraction(
+        _cats, "with a cat state, discarding the shot if the cat fails its check", _CAT_OPTIONS
+    ),
+    "cat-redrawn": Extraction(_redrawn_cats, "preparing each cat until it passes", _CAT_OPTIONS),
+    "mpp": Extraction(_products, "in one instruction", has_gates=False),
+    "bare": Extraction(_bare_ancillas, "with one ancilla"),
+}
+
+
+def _takes(extraction: str, option: str, is_given: bool) -> bool:
+    """Whether an option applies. One that does not is refused if it was given."""
+    if not isinstance(extraction, str) or extraction not in EXTRACTIONS:
+        raise unknown_name("extraction", extraction, EXTRACTIONS)
+    applies = option in EXTRACTIONS[extraction].options
+    if is_given and not applies:
+        needs = "cat states" if option in _CAT_OPTIONS else "flags"
+        raise InputError(f"{option} needs {needs}, and {extraction} extraction has none.")
+    return applies
+
+
+def resolve_verification(noise: NoiseModel, extraction: str, cat_verification: int | None) -> int:
     """The verification in force, once its default is filled in."""
-    has_cats = _has_cats(extraction)
+    has_cats = _takes(extraction, "cat_verification", bool(cat_verification))
     if cat_verification is None:
-        return noise.default_cat_verification if has_cats else 0
-    if cat_verification and not has_cats:
-        raise _needs_cats("cat_verification", extraction)
+        return int(has_cats and noise.rules.has_gates)
     return require_int("cat_verification", cat_verification, 0, MAX_CAT_VERIFICATION)
 
 
-def resolve_preparation(noise: Noise, extraction: str, cat_preparation: str | None) -> str | None:
+def resolve_preparation(
+    noise: NoiseModel, extraction: str, cat_preparation: str | None
+) -> str | None:
     """The preparation in force, once its default is filled in, or None if there are no cats."""
-    has_cats = _has_cats(extraction)
-    if cat_preparation is None:
-        return noise.default_cat_preparation if has_cats else None
-    if cat_preparation not in PREPARATIONS:
+    if cat_preparation not in (None, *PREPARATIONS):
         raise unknown_name("cat_preparation", cat_preparation, PREPARATIONS)
-    if not has_cats:
-        raise _needs_cats("cat_preparation", extraction)
-    return cat_preparation
+    if not _takes(extraction, "cat_preparation", cat_preparation is not None):
+        return None
+    return cat_preparation or ("tree" if noise.rules.is_scheduled else "chain")
 
 
 def resolve_setting(
     plan: MeasurementPlan,
-    noise: Noise,
+    noise: NoiseModel,
+    experiment: str,
     extraction: str,
     cat_verification: int | None,
     cat_preparation: str | None,
     max_ancillas: int | None,
+    flag_distance: int | None,
 ) -> Setting:
-    """The setting for a circuit whose ancillas follow its data qubits."""
     require_type("plan", plan, MeasurementPlan)
-    require_type("noise", noise, Noise)
+    require_type("noise", noise, NoiseModel)
+    rules = noise.rules
     verification = resolve_verification(noise, extraction, cat_verification)
     preparation = resolve_preparation(noise, extraction, cat_preparation)
-    if extraction == "mpp" and isinstance(noise, CircuitNoise):
+    if rules.has_gates and not EXTRACTIONS[extraction].has_gates:
         raise InputError(
-            "mpp extraction has no gates for circuit noise to act on: use cat or bare."
+            f"{extraction} extraction has no gates for circuit noise to act on: use cat or bare."
         )
     if max_ancillas is not None:
-        if not isinstance(noise, StandardNoise):
+        if not rules.is_scheduled:
             raise InputError(
                 "max_ancillas limits measurements that run side by side, which they do only "
-                "under standard noise such as sd6 and si1000."
+                "under standard noise such as sd6 and si1000, and on a device."
             )
         max_ancillas = require_int("max_ancillas", max_ancillas, 1, 10**9)
-    return Setting(
-        noise=noise,
-        extraction=extraction,
-        cat_verification=verification,
-        cat_preparation=preparation or noise.default_cat_preparation,
-        max_ancillas=max_ancillas,
-        first_ancilla=plan.code.n,
-        max_weight=plan.max_weight,
-    )
+    if flag_distance is not None:
+        _takes(extraction, "flag_distance", is_given=True)
+        flag_distance = require_int("flag_distance", flag_distance, 1, MAX_QUBITS)
+    options = (verification, preparation, max_ancillas, flag_distance)
+    return Setting(plan, rules, experiment, extraction, *options)

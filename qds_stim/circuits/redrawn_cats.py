@@ -1,4 +1,19 @@
-"""The noise on a redrawn cat."""
+"""The noise on a cat that was prepared again and again until it passed its checks.
+
+Faults that fire no check are independent of acceptance, and stay as they are. The others survive
+only in sets whose checks cancel. Each such set that contains no other becomes an independent
+error, with the product of its faults' odds. Sets of more than max(3, V + 1) faults are left out,
+where V is the verification.
+
+So an error that V + 1 faults can leave has the right probability to leading order, and no error
+comes at a lower order than it should. Slopes are therefore right up to V + 1.
+
+The rest of the error grows with the load: the mean number of faults that fire the busiest check.
+Against exact conditioning, the total variation distance stays under checks * load^4 / 5. The
+chance of X on more than V qubits is off by a share of at most 1.5 * load. Both are measured, not
+proved. At p = 0.001 the load is under 0.03 for trees up to weight 128, and 0.01 for chains with
+V >= 3. Chains with V <= 2 have one check that sees every gate, and a load near 1.5 * weight * p.
+"""
 
 import itertools
 import math
@@ -10,66 +25,8 @@ from typing import NamedTuple
 
 import stim
 
-from qds_stim.circuits.stim_text import channel
+from qds_stim.circuits.channels import correlated_error
 from qds_stim.errors import InputError
-
-# Finding the small sets of bit patterns whose XOR is zero.
-
-
-def set_bits(pattern: int) -> Iterator[int]:
-    """The positions of the ones, from the lowest."""
-    while pattern:
-        lowest = pattern & -pattern
-        yield lowest.bit_length() - 1
-        pattern ^= lowest
-
-
-def cancelling_sets(patterns: Iterable[int], most: int) -> list[tuple[int, ...]]:
-    """Every set of 3 to `most` distinct nonzero patterns that cancel, in sorted order.
-
-    Up to 5 patterns, no such set contains another. A set grows from its smallest pattern, and each
-    step need only try the patterns that have one chosen bit of what is still to cancel.
-
-    >>> cancelling_sets([1, 2, 3, 4, 7], 4)
-    [(1, 2, 3), (1, 2, 4, 7), (3, 4, 7)]
-    """
-    found: set[tuple[int, ...]] = set()
-    larger: set[int] = set()
-    having: dict[int, list[int]] = defaultdict(list)
-
-    def grow(chosen: tuple[int, ...], rest: int) -> None:
-        for pattern in min((having[bit] for bit in set_bits(rest)), key=len):
-            if pattern == rest or pattern in chosen:
-                continue
-            last = rest ^ pattern
-            if last in larger and last not in chosen:
-                found.add(tuple(sorted((*chosen, pattern, last))))
-            if len(chosen) + 2 < most:
-                grow((*chosen, pattern), last)
-
-    for smallest in sorted(patterns, reverse=True):
-        grow((smallest,), smallest)
-        larger.add(smallest)
-        for bit in set_bits(smallest):
-            having[bit].append(smallest)
-    return sorted(found)
-
-
-# The noise on a cat that was prepared again and again until it passed its checks.
-#
-# Faults that fire no check are independent of acceptance, and stay as they are. The others survive
-# only in sets whose checks cancel. Each such set that contains no other becomes an independent
-# error, with the product of its faults' odds. Sets of more than max(3, V + 1) faults are left out,
-# where V is the verification.
-#
-# So an error that V + 1 faults can leave has the right probability to leading order, and no error
-# comes at a lower order than it should. Slopes are therefore right up to V + 1.
-#
-# The rest of the error grows with the load: the mean number of faults that fire the busiest check.
-# Against exact conditioning, the total variation distance stays under checks * load^4 / 5. The
-# chance of X on more than V qubits is off by a share of at most 1.5 * load. Both are measured, not
-# proved. At p = 0.001 the load is under 0.03 for trees up to weight 128, and 0.01 for chains with
-# V >= 3. Chains with V <= 2 have one check that sees every gate, and a load near 1.5 * weight * p.
 
 REDRAWN_TAG = "accepted cat"  # on errors that may stand for several faults
 MAX_REDRAWN_WEIGHT = 256
@@ -118,8 +75,8 @@ def error_lines(errors: Mapping[int, float], cat: Sequence[int]) -> list[str]:
         phase, flips = divmod(error << 1, 1 << weight)
         if 2 * flips.bit_count() > weight:
             flips ^= (1 << weight) - 1
-        targets = [f"X{cat[q]}" for q in set_bits(flips)] + [f"Z{cat[0]}"] * phase
-        lines += channel(f"E[{REDRAWN_TAG}]", targets, p)
+        factors = [("X", cat[q]) for q in _set_bits(flips)] + [("Z", cat[0])] * phase
+        lines += correlated_error(factors, p, REDRAWN_TAG)
     return lines
 
 
@@ -138,7 +95,7 @@ def _faults(preparation: stim.Circuit, cat: Sequence[int]) -> Iterator[_Fault]:
 def _require_rare(faults: Sequence[_Fault], weight: int) -> None:
     loads: dict[int, float] = defaultdict(float)
     for fault in faults:
-        for check in set_bits(fault.checks):
+        for check in _set_bits(fault.checks):
             loads[check] += fault.p
     load = max(loads.values(), default=0.0)
     if load > MAX_LOAD:
@@ -172,3 +129,42 @@ def _conditioned(faults: tuple[_Fault, ...], order: int) -> Mapping[int, float]:
     return MappingProxyType(
         {error: -math.expm1(-2 * total) / 2 for error, total in sorted(odds.items()) if error}
     )
+
+
+def _set_bits(pattern: int) -> Iterator[int]:
+    """The positions of the ones, from the lowest."""
+    while pattern:
+        lowest = pattern & -pattern
+        yield lowest.bit_length() - 1
+        pattern ^= lowest
+
+
+def cancelling_sets(patterns: Iterable[int], most: int) -> list[tuple[int, ...]]:
+    """Every set of 3 to `most` distinct nonzero patterns that cancel, in sorted order.
+
+    Up to 5 patterns, no such set contains another. A set grows from its smallest pattern, and each
+    step need only try the patterns that have one chosen bit of what is still to cancel.
+
+    >>> cancelling_sets([1, 2, 3, 4, 7], 4)
+    [(1, 2, 3), (1, 2, 4, 7), (3, 4, 7)]
+    """
+    found: set[tuple[int, ...]] = set()
+    larger: set[int] = set()
+    having: dict[int, list[int]] = defaultdict(list)
+
+    def grow(chosen: tuple[int, ...], rest: int) -> None:
+        for pattern in min((having[bit] for bit in _set_bits(rest)), key=len):
+            if pattern == rest or pattern in chosen:
+                continue
+            last = rest ^ pattern
+            if last in larger and last not in chosen:
+                found.add(tuple(sorted((*chosen, pattern, last))))
+            if len(chosen) + 2 < most:
+                grow((*chosen, pattern), last)
+
+    for smallest in sorted(patterns, reverse=True):
+        grow((smallest,), smallest)
+        larger.add(smallest)
+        for bit in _set_bits(smallest):
+            having[bit].append(smallest)
+    return sorted(found)

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import stim
 
-from qds_stim.circuits.description import Description
-from qds_stim.circuits.experiments import write_rounds
-from qds_stim.circuits.noise import Noise, StandardNoise
+from qds_stim.circuits.experiments import describe, write_rounds
+from qds_stim.circuits.noise import NoiseModel
 from qds_stim.circuits.options import resolve_setting
 from qds_stim.circuits.writer import Writer
 from qds_stim.plans.plan import MeasurementPlan
@@ -33,25 +32,26 @@ class RoundCost:
 
 def round_cost(
     plan: MeasurementPlan,
-    noise: Noise,
+    noise: NoiseModel,
     extraction: str = "cat",
     cat_verification: int | None = None,
     cat_preparation: str | None = None,
     max_ancillas: int | None = None,
+    flag_distance: int | None = None,
 ) -> RoundCost:
     """Counted on the circuit itself. A redrawn cat costs as much as one attempt at a checked one.
 
-    >>> from qds_stim import StabilizerCode
+    >>> from qds_stim import StabilizerCode, StandardNoise
     >>> plan = MeasurementPlan.from_name(StabilizerCode.from_name("surface:5"), "none")
     >>> cost = round_cost(plan, StandardNoise.sd6(1e-3), "bare")
     >>> cost.gates, cost.readouts
     (80, 24)
     """
-    options = (extraction, cat_verification, cat_preparation, max_ancillas)
-    setting = resolve_setting(plan, noise, *options)
-    is_parallel = isinstance(noise, StandardNoise)
-    out = Writer(Description.from_plan(plan, "memory", 3, is_parallel=is_parallel))
-    write_rounds(out, plan, replace(setting, extraction=extraction.removesuffix("-redrawn")))
+    options = (extraction, cat_verification, cat_preparation, max_ancillas, flag_distance)
+    setting = resolve_setting(plan, noise, "memory", *options)
+    gadgets = [replace(gadget, redrawn=()) for gadget in setting.gadgets()]
+    out = Writer(describe(setting, gadgets, 3))
+    write_rounds(out, gadgets, setting, plan.code.n)
     circuit = stim.Circuit("\n".join(out.lines))
     (loop,) = (part for part in circuit if isinstance(part, stim.CircuitRepeatBlock))
     counts: Counter[str] = Counter()

@@ -1,4 +1,7 @@
-"""Writing a circuit's lines, detectors and observables, and its start and end."""
+"""Writing a circuit's lines, detectors and observables, and its start and end.
+
+Qubits 0 to n-1 hold the data. Where the start is noiseless, k more are its references.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -6,16 +9,26 @@ import numpy as np
 
 from qds_stim import paulis
 from qds_stim.bits import Bits, Flags
+from qds_stim.circuits.channels import line
 from qds_stim.circuits.description import Description
-from qds_stim.circuits.stim_text import line
+from qds_stim.circuits.gadgets import Role
 from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.plans.plan import MeasurementPlan
 
-# Collects a circuit's lines, and turns measurement records into detectors and observables.
+
+def side_detector(role: Role, position: int, number: int, record: str) -> str:
+    """The detector of a check, whose last coordinate marks it for postselection, or of a flag.
+
+    A gadget's checks and flags are numbered together, from 1.
+    """
+    return f"DETECTOR({position}, 0, {number}, {int(role is Role.CHECK)}) {record}"
 
 
 class Writer:
-    """Records are numbered from the start. A loop counts as two passes, however often it runs."""
+    """Collects a circuit's lines, and turns measurement records into detectors and observables.
+
+    Records are numbered from the start. A loop counts as two passes, however often it runs.
+    """
 
     def __init__(self, description: Description) -> None:
         self.description = description
@@ -35,10 +48,6 @@ class Writer:
 
     def back(self, records: Iterable[int]) -> list[str]:
         return [f"rec[{record - self._records}]" for record in records]
-
-    def check(self, position: int, number: int, records: Iterable[int]) -> None:
-        """A check of a cat, marked for postselection."""
-        self.lines.append(line(f"DETECTOR({position}, 0, {number}, 1)", self.back(records)))
 
     def outcome(self, position: int, records: Sequence[int]) -> None:
         """Compares an outcome with the last in its chain. Outcomes come in the plan's order."""
@@ -80,11 +89,6 @@ class Writer:
         name = f"DETECTOR{self._tag}({position}, 0, 0, 0)"  # sinter's flag needs all four
         self.lines.append(line(name, self.back(records)))
         self._tag = ""
-
-
-# How an experiment starts and ends.
-#
-# Qubits 0 to n-1 hold the data. Where the start is noiseless, the next k are its references.
 
 
 def _products(bits: Bits, negative: Flags) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 
 from qds_stim.circuits.cats import PREPARATIONS
 from qds_stim.circuits.description import EXPERIMENTS
-from qds_stim.circuits.gadgets import GADGETS
+from qds_stim.circuits.options import EXTRACTIONS
 from qds_stim.cli import shared_flags
 from qds_stim.cli.noise_flags import NOISES, RATE_FLAGS, add_rate_flags, given_rates, noise_models
 from qds_stim.cli.shared_flags import add_code_flags, add_sm_flag
@@ -31,10 +31,9 @@ _CHOICES: dict[str, tuple[Collection[str], str]] = {
         "si1000: the standard circuit models, with time steps",
     ),
     "extraction": (
-        GADGETS,
-        "how a stabilizer is measured. cat (default): with a cat state, discarding the shot if "
-        "the cat fails its check; cat-redrawn: preparing each cat until it passes; mpp: in one "
-        "instruction; bare: with one ancilla",
+        EXTRACTIONS,
+        "how a stabilizer is measured (default cat). "
+        + "; ".join(f"{name}: {extraction.summary}" for name, extraction in EXTRACTIONS.items()),
     ),
 }
 
