@@ -11,8 +11,8 @@ from .decoders.cycle_length import mean_rounds as mean_rounds
 from .decoders.registry import sinter_decoders as sinter_decoders
 from .decoders.two_step import Decoded as Decoded
 from .decoders.two_step import WordDecoder as WordDecoder
-from .design.result import Design as Design
-from .design.search import design_plan as design_plan
+from .design.driver import Design as Design
+from .design.driver import design_plan as design_plan
 from .errors import InputError as InputError
 from .faults.estimates import Estimate as Estimate
 from .faults.estimates import estimate as estimate

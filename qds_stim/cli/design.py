@@ -17,7 +17,7 @@ from qds_stim.files import require_writable
 from qds_stim.progress import Progress
 
 if TYPE_CHECKING:
-    from qds_stim.design.result import Design
+    from qds_stim.design.driver import Design
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -91,7 +91,7 @@ def _print_comparison(
 
 
 def run(args: argparse.Namespace) -> None:
-    from qds_stim.design.search import design_plan
+    from qds_stim.design.driver import design_plan
 
     code = shared_flags.given_code(args)
     if args.out:

@@ -15,7 +15,7 @@ from qds_stim.circuits.noise import CircuitNoise
 from qds_stim.decoders.step_one import StepOne
 from qds_stim.decoders.step_two import depolarizing_step_two
 from qds_stim.decoders.two_step import correct_rounds
-from qds_stim.design.clock import Clock
+from qds_stim.design.search import Clock
 from qds_stim.faults.fault_check import check_faults
 from qds_stim.plans.plan import MeasurementPlan
 

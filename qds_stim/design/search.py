@@ -1,151 +1,225 @@
-"""Designing a plan: anneal the measured set, order it if asked, and compare it with its rivals."""
+"""What the two searches share: a budget, a clock, their candidates, and what the driver asks."""
 
-import contextlib
-import itertools
 import math
+import threading
 import time
-from collections.abc import Callable, Iterable
-from dataclasses import replace
-from functools import partial
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from qds_stim.circuits.noise import Noise, PhenomenologicalNoise, UniformNoise
+from qds_stim import gf2, paulis
+from qds_stim.bits import Bits, Indices, Limbs, distinct, pack, popcount, unpack
 from qds_stim.codes.stabilizer_code import StabilizerCode
-from qds_stim.design import rivals
-from qds_stim.design.anneal import ALL_CODEWORDS, Chain
-from qds_stim.design.budget import Budget, find_candidates
-from qds_stim.design.clock import Clock, in_threads
-from qds_stim.design.ordering import fault_tolerant_order, survives_single_faults
-from qds_stim.design.result import Design, Entry
-from qds_stim.design.tolerant_search import design_tolerant
-from qds_stim.errors import InputError, require_int, require_number, require_type
-from qds_stim.plans.plan import MeasurementPlan, css_halves
+from qds_stim.errors import InputError, require_int
+from qds_stim.limits import MAX_MEASUREMENTS, MAX_QUBITS, MAX_TOTAL_WEIGHT
+from qds_stim.plans.plan import MeasurementPlan
 
-MAX_DESIGN_GENERATORS = 256
-_LEAST_ORDERING_SECONDS = 10
-_ORDERING_SHARE = 0.3  # of the time
+WHOLE_GROUP = 14  # generators, up to which every stabilizer is a candidate
+_MOST_LIGHT = 4000  # candidates of a larger group, besides the random ones
+_RANDOM = 2000
 
 
-def _status(chains: list[Chain]) -> str:
-    done = f"{min(chain.done for chain in chains):4.0%}"
-    bounds = [bound for chain in chains for bound, _ in chain.results]
-    return f"{done}  best union bound so far {math.exp(min(*bounds, 0)):.2e}" if bounds else done
+@dataclass(frozen=True)
+class Budget:
+    """What a round may cost. is_given says that its length or its total weight is limited."""
+
+    measurements: int
+    weight: int
+    total_weight: int
+    is_given: bool = True
+
+    @classmethod
+    def from_limits(
+        cls, measurements: int | None, weight: int | None, total_weight: int | None
+    ) -> "Budget":
+        given = (
+            ("max_measurements", measurements, MAX_MEASUREMENTS),
+            ("max_weight", weight, MAX_QUBITS),
+            ("max_total_weight", total_weight, MAX_TOTAL_WEIGHT),
+        )
+        a, b, c = (most if v is None else require_int(name, v, 1, most) for name, v, most in given)
+        return cls(a, b, c, is_given=(measurements, total_weight) != (None, None))
+
+    def allows(self, plan: MeasurementPlan) -> bool:
+        return (
+            plan.measurements <= self.measurements
+            and plan.max_weight <= self.weight
+            and plan.total_weight <= self.total_weight
+        )
 
 
-def _first_fault_tolerant(
-    plans: Iterable[MeasurementPlan], rng: np.random.Generator, clock: Clock
-) -> MeasurementPlan:
-    for plan in plans:
-        if ordered := fault_tolerant_order(replace(plan, name="designed"), rng, clock):
-            return ordered
-        if clock.is_over():
-            raise InputError(
-                "The search ended before it found a plan that survives every single fault, so give "
-                "it more seconds or a larger budget."
-            )
-    raise InputError(
-        "The budget cannot be met: no plan found within it survives every single fault."
-    )
+@dataclass
+class Clock:
+    """When every thread has to stop."""
+
+    deadline: float = math.inf
+    stop: threading.Event = field(default_factory=threading.Event)
+    cut_short: bool = False
+
+    def allow(self, seconds: float) -> None:
+        """Sets the deadline, counting from now."""
+        self.deadline = time.monotonic() + seconds
+
+    def is_over(self) -> bool:
+        over = self.stop.is_set() or time.monotonic() > self.deadline
+        self.cut_short |= over
+        return over
 
 
-def _choose(entries: list[Entry], noise: Noise) -> MeasurementPlan:
-    """Among the plans that fit and that no other is measurably better than, the least bound."""
-    fitting = [entry for entry in entries if entry.fits]
-    ceiling = min(entry.high for entry in fitting)
-    tied = [entry.plan for entry in fitting if entry.low <= ceiling]
-    return tied[0] if len(tied) == 1 else min(tied, key=lambda plan: rivals.log_bound(plan, noise))
+class Search(ABC):
+    """One goal of a design: how to find plans for it, and how to judge any plan by it.
 
+    Making one checks the input and compiles the kernels, so that only searching is timed.
 
-def design_plan(
-    code: StabilizerCode,
-    noise: Noise | None = None,
-    *,
-    tolerate: int | None = None,
-    max_measurements: int | None = None,
-    max_weight: int | None = None,
-    max_total_weight: int | None = None,
-    split_css: bool = False,
-    fault_tolerant: bool = False,
-    seconds: float = 30.0,
-    seed: int = 0,
-    progress: Callable[[str], None] | None = None,
-) -> Design:
-    """Searches for the plan with the fewest decoded-syndrome errors within a budget.
-
-    With tolerate, it searches among the plans that tolerate that many faults: for the shortest, or
-    within a budget for the one that fails least often with qds-lookup.
-
-    Args:
-        code: The stabilizer code.
-        noise: Phenomenological or uniform, of which only p_meas matters. With tolerate it can be
-            circuit noise too, which is then the default, at p = 0.001.
-        tolerate: The number of faults that a round must tolerate, from 1 to 4.
-        max_measurements: In a round. This or max_total_weight makes a budget.
-        max_weight: Of any measured stabilizer.
-        max_total_weight: The sum of the weights in a round.
-        split_css: Whether each measured stabilizer must be all X or all Z.
-        fault_tolerant: Whether qds-two-step must survive every single fault under circuit noise
-            with verified cats.
-        seconds: The length of the search, on two threads. Comparing takes a few seconds more.
-        seed: The same seed and seconds give the same plan, unless the search is cut short.
-        progress: Called with a line of status.
+    Attributes:
+        families: The built-in schemes that it has to beat.
     """
-    require_type("code", code, StabilizerCode)
-    budget = Budget.from_limits(max_measurements, max_weight, max_total_weight)
-    require_number("seconds", seconds, 0.01, 1e6)
-    require_int("The number of generators for a design", code.l, 1, MAX_DESIGN_GENERATORS)
-    rng = np.random.default_rng(require_int("seed", seed, 0, 2**64))
-    say = progress or (lambda _: None)
-    if tolerate is not None:
-        if fault_tolerant:
-            raise InputError(
-                "fault_tolerant designs for qds-two-step and tolerate designs for qds-lookup, so "
-                "give only one of them."
-            )
-        return design_tolerant(code, noise, tolerate, budget, split_css, seconds, rng, say)
-    if not budget.is_given:
+
+    families: tuple[str, ...]
+
+    def __init__(self, code: StabilizerCode, budget: Budget, split_css: bool) -> None:
+        self.code, self.budget, self.split_css = code, budget, split_css
+
+    @property
+    @abstractmethod
+    def status(self) -> str:
+        """A line that says how far `find` is."""
+
+    @abstractmethod
+    def find(self, seconds: float, clock: Clock) -> list[MeasurementPlan]:
+        """Plans that are confirmed to fit, the most promising first.
+
+        The clock carries Ctrl-C in, and carries out whether the search was cut short.
+        """
+
+    @abstractmethod
+    def rival(self, family: str, split: bool) -> MeasurementPlan | None:
+        """The plan of a built-in scheme that is worth comparing with."""
+
+    @abstractmethod
+    def fits(self, rival: MeasurementPlan) -> bool:
+        """Whether a rival meets every condition of the design."""
+
+    @abstractmethod
+    def rate(self, plan: MeasurementPlan, seconds: float) -> tuple[float, float]:
+        """The 95% interval of a plan's error rate, after a search of so many seconds.
+
+        Raises:
+            InputError: If it cannot be estimated.
+        """
+
+    @abstractmethod
+    def tie_break(self, plan: MeasurementPlan, high: float) -> tuple[float, ...]:
+        """Of plans whose rates cannot be told apart, the one with the least of this is taken."""
+
+    @abstractmethod
+    def refusal(self) -> InputError:
+        """Why no plan fits."""
+
+    def cost(self, plan: MeasurementPlan) -> tuple[int, ...]:
+        """Only the plans with the least of this compete on their rates."""
+        return ()
+
+    def is_shortest(self, plan: MeasurementPlan) -> bool:
+        """Whether the search has proved that no shorter plan fits."""
+        return False
+
+    def designed(self, matrix: Bits) -> MeasurementPlan:
+        return MeasurementPlan.from_generator_matrix(self.code, matrix, name="designed")
+
+    def built_in(self, name: str, split: bool) -> MeasurementPlan:
+        plan = MeasurementPlan.from_name(self.code, name, split_css=split)
+        return replace(plan, name=f"{name} split") if split else plan
+
+    def rivals(self) -> Iterator[MeasurementPlan]:
+        """The distinct rivals of each family, whole and split."""
+        splits = [] if self.split_css else [False]
+        if self.code.is_css:
+            splits.append(True)
+        seen = set()
+        for split in splits:
+            for family in self.families:
+                if (plan := self.rival(family, split)) and plan.stabilizers not in seen:
+                    seen.add(plan.stabilizers)
+                    yield plan
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """The stabilizers that a plan may choose from, by ascending weight.
+
+    The first is the identity, which stands for an unused measurement.
+
+    Attributes:
+        columns: Each stabilizer as a column of G. Shape (candidates, l).
+        weights: Their weights.
+        basis: The lightest of them that span the group.
+    """
+
+    columns: Bits
+    weights: Indices
+    basis: list[int]
+
+
+def _grow(seeds: Limbs, limbs: int, most_weight: int, rng: np.random.Generator) -> Limbs:
+    """Multiplies light stabilizers by the seeds until no new light one turns up.
+
+    A row is the X part and the Z part, of so many limbs each, and then the column of G.
+    """
+    pool = fresh = seeds
+    while len(fresh):
+        rows = np.vstack([pool, (fresh[:, None] ^ seeds).reshape(-1, seeds.shape[1])])
+        weights = popcount(np.bitwise_or(rows[:, :limbs], rows[:, limbs : 2 * limbs]))
+        light = np.flatnonzero(weights <= most_weight)
+        light = light[distinct(rows[light, 2 * limbs :])[0]]
+        is_new = light >= len(pool)
+        kept = light[np.lexsort([rng.random(len(light)), is_new, weights[light]])[:_MOST_LIGHT]]
+        pool, fresh = rows[kept], rows[kept[kept >= len(pool)]]
+    return pool[:, 2 * limbs :]
+
+
+def _sector(
+    code: StabilizerCode, rows: list[int], most_weight: int, rng: np.random.Generator
+) -> Bits:
+    """Light products of these generators, and some random ones in case heavy ones are allowed."""
+    basis = np.eye(code.l, dtype=np.uint8)[rows]
+    if len(rows) <= WHOLE_GROUP:
+        return unpack(np.vstack(list(gf2.subset_sums(pack(basis)))), code.l)
+    redundant = gf2.solve(code.checks, code.redundant)[0]
+    inside = redundant[:, rows].sum(axis=1) == redundant.sum(axis=1)
+    seeds = np.vstack([basis, redundant[inside][: len(rows)]])
+    x, z = map(pack, np.split(gf2.matmul(seeds, code.checks), 2, axis=1))
+    light = _grow(np.hstack([x, z, pack(seeds)]), x.shape[1], most_weight, rng)
+    chosen = rng.random((_RANDOM, len(rows))) < rng.random((_RANDOM, 1)) / 2
+    return np.vstack([seeds, unpack(light, code.l), gf2.matmul(chosen.astype(np.uint8), basis)])
+
+
+def find_candidates(
+    code: StabilizerCode, sectors: list[list[int]], budget: Budget, rng: np.random.Generator
+) -> Candidates:
+    """Products within each sector of generators. Refuses a budget that no basis of them fits."""
+    if budget.measurements < code.l:
         raise InputError(
-            "A design needs a budget: give max_measurements or max_total_weight, or else tolerate."
+            f"The budget cannot be met: {code.name} has {code.l} independent generators, and "
+            f"max_measurements is {budget.measurements}."
         )
-    if not isinstance(noise, PhenomenologicalNoise | UniformNoise) or not 0 < noise.p_meas < 0.5:
+    parts = [_sector(code, rows, budget.weight, rng) for rows in sectors]
+    columns = np.vstack([np.zeros((1, code.l), np.uint8), *parts])
+    columns = columns[distinct(pack(columns))[0]]
+    weights = paulis.weights(gf2.matmul(columns, code.checks))
+    order = np.lexsort([columns.sum(axis=1), weights])[: (weights <= budget.weight).sum()]
+    columns, weights = columns[order], weights[order]
+    basis = gf2.independent_rows(columns)
+    if len(basis) < code.l:
         raise InputError(
-            "Without tolerate, a design needs phenomenological or uniform noise, with "
-            "0 < p_meas < 0.5."
+            f"The budget cannot be met: the stabilizers found of weight at most {budget.weight} "
+            f"span only {len(basis)} of the {code.l} generators of {code.name}."
         )
-    noise = replace(noise, p_data=0, p_idle=0)
-    *rngs, ordering_rng = rng.spawn(3)
-
-    layouts = [css_halves(code) if split_css else [list(range(code.l))]] * 2
-    if code.is_css and code.l > ALL_CODEWORDS:  # two small searches can beat one large one
-        layouts[1] = css_halves(code)
-    chains = [
-        Chain(find_candidates(code, sectors, budget, rng), sectors, noise, budget, rng)
-        for sectors, rng in zip(layouts, rngs, strict=True)
-    ]
-    chains[0].compile()
-    annealing = seconds * (1 - _ORDERING_SHARE * fault_tolerant)
-    clock = Clock(time.monotonic() + annealing)
-    jobs = [partial(chain.run, annealing, clock) for chain in chains]
-    in_threads(jobs, clock, lambda: say(_status(chains)))
-    ranked = sorted((result for chain in chains for result in chain.results), key=lambda r: r[0])
-    found = (MeasurementPlan.from_generator_matrix(code, g, name="designed") for _, g in ranked)
-    built_in = rivals.built_in_plans(code, budget, split_css)
-
-    if fault_tolerant:
-        deadline = time.monotonic() + max(_LEAST_ORDERING_SECONDS, seconds - annealing)
-        clock = Clock(deadline, cut_short=clock.cut_short)
-        options = itertools.chain(found, filter(budget.allows, built_in))
-        job = partial(_first_fault_tolerant, options, ordering_rng, clock)
-        (best,) = in_threads([job], clock, lambda: say("Looking for a fault-tolerant order"))
-    else:
-        best = next(found)
-
-    entries = []
-    with contextlib.suppress(KeyboardInterrupt):
-        for plan in [best, *built_in]:
-            say(f"Estimating the error rate of {plan.name}")
-            fits = budget.allows(plan) and (not fault_tolerant or survives_single_faults(plan))
-            entries.append(rivals.measure(plan, fits, noise, min(seconds / 20, 2)))
-        best = _choose(entries, noise)
-    return Design(best, tuple(entries), clock.cut_short or len(entries) <= len(built_in))
+    if weights[basis].sum() > budget.total_weight:
+        raise InputError(
+            f"The budget cannot be met: the lightest generators found for {code.name} have total "
+            f"weight {weights[basis].sum()}, and max_total_weight is {budget.total_weight}."
+        )
+    return Candidates(columns, weights, basis)

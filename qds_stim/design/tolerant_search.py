@@ -1,96 +1,427 @@
-"""Designing a plan that tolerates T faults: search, check by enumeration, and compare."""
+"""The search for a plan that tolerates T faults.
+
+It has stages, on two threads: find a tolerant plan, shorten it, lighten it, and lower its risk.
+Enumeration then confirms what they found.
+"""
 
 import contextlib
 import math
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 
+from qds_stim.bits import Bits, Indices
+from qds_stim.circuits.experiments import memory_circuit
 from qds_stim.circuits.noise import CircuitNoise, Noise, StandardNoise
 from qds_stim.codes.stabilizer_code import StabilizerCode
-from qds_stim.design import tolerant_rivals as rivals
-from qds_stim.design.budget import Budget
-from qds_stim.design.clock import Clock, in_threads
-from qds_stim.design.result import Design, Entry
-from qds_stim.design.tolerant_stages import Stages
-from qds_stim.design.tolerant_walk import kinds_of_plan
+from qds_stim.design.search import Budget, Clock, Search
+from qds_stim.design.tolerant_walk import (
+    MAX_LENGTH,
+    Pool,
+    Risk,
+    is_affordable,
+    kinds_of_plan,
+    spans,
+    try_each,
+    unsafe_words,
+    walk,
+)
 from qds_stim.errors import InputError, require_int, require_type
-from qds_stim.limits import MAX_CAT_VERIFICATION
+from qds_stim.faults.estimates import estimate
+from qds_stim.intervals import piece_rate
+from qds_stim.limits import MAX_CAT_VERIFICATION, MAX_TOTAL_WEIGHT
 from qds_stim.plans.plan import MeasurementPlan
 from qds_stim.tolerance.tolerated_faults import MAX_SETS, tolerated_faults
 
-_FINALISTS = 4  # the last stages, whose plans are compared
+# The search counts work and not time, so that a seed repeats. A server core does a little more
+# than this in a second, and on a slower one the clock takes over.
+WORK_PER_SECOND = 400_000_000
+_EPOCH = 4e7  # work between looks at the clock
+_PATIENCE = 500_000  # full evaluations without a gain, after which a stage gives up
+_COOLING = 15_000  # full evaluations from hot to cold
+_HOT, _COLD, _MELTING = 0.07, 0.045, 0.04
+_PRICE = 0.2  # of a gate
+_LIGHTENING_PRICES = (1.5, 0.3, 0.8, 0.3)
+_RISK_HOT, _RISK_COLD = 0.02, 0.002
+_MOST_TRIED = 2_000_000  # lists, for a proof
+_LEAST_STARTING_SECONDS = 10
 _WHOLE_SHARE = 0.3  # of the time, where split plans are searched too
 
+_FINALISTS = 4  # the last stages, whose plans are compared
+_ROUNDS = 8  # of the memory that compares them
+_SAMPLES = 500_000
 
-def _cost(plan: MeasurementPlan) -> tuple[int, int]:
+
+class Seeker:
+    """One thread of the search. Each of its stages changes one pool's list, and keeps it tolerant.
+
+    Attributes:
+        best: The best tolerant list so far, or an empty one.
+        proved_length: No shorter list is tolerant.
+    """
+
+    def __init__(self, pool: Pool, rng: np.random.Generator) -> None:
+        self.pool, self._space, self._rng = pool, pool.space, rng
+        self.best: Indices = np.zeros(0, np.int64)
+        self.proved_length = pool.space.rank
+        self._left, self._clock = 0.0, Clock()
+
+    def allow(self, seconds: float, clock: Clock) -> None:
+        """Sets how long the next stage may take."""
+        self._left, self._clock = seconds * WORK_PER_SECOND, clock
+
+    def compile(self) -> None:
+        """Runs the kernels once, so that compiling them is not taken for a slow search."""
+        basis = self.pool.basis
+        self._unsafe(basis, 0.0)
+        spans(self._space, basis)
+        self._walk(basis, (len(basis), MAX_TOTAL_WEIGHT), (_HOT, _PRICE), 0.0)
+
+    def _is_over(self) -> bool:
+        return self._left <= 0 or self._clock.is_over()
+
+    def _unsafe(self, chosen: Indices, limit: float) -> float:
+        count, work = unsafe_words(self._space, chosen, limit)
+        self._left -= work
+        return count
+
+    def _walk(
+        self, chosen: Indices, limits: tuple[int, int], heat: tuple[float, float], work: float
+    ) -> tuple[Indices, bool]:
+        """The limits are a length and gates, and the heat is a temperature and a price."""
+        seed = int(self._rng.integers(2**32))
+        chosen, is_found, spent = walk(self._space, chosen, *limits, *heat, work, seed)
+        self._left -= spent
+        return chosen, is_found
+
+    def _mend(self, start: Indices, limits: tuple[int, int], prices: Sequence[float]) -> bool:
+        """Anneals a list, at each price in turn, until it is tolerant within the limits."""
+        full = unsafe_words(self._space, start, math.inf)[1]
+        epoch = min(max(_EPOCH, 20 * full), _COOLING * full / 10)
+        for run in range(_PATIENCE // _COOLING):
+            chosen, before, price = start, self._left, prices[run % len(prices)]
+            while (cooled := (before - self._left) / (_COOLING * full)) < 1:
+                if self._is_over():
+                    return False
+                # A high price would melt the list, so it goes with a lower temperature.
+                temperature = min(_HOT * (_COLD / _HOT) ** cooled, _MELTING / price)
+                chosen, is_found = self._walk(chosen, limits, (temperature, price), epoch)
+                if is_found:
+                    self.best = chosen
+                    return True
+        return False
+
+    def start(self) -> None:
+        """Adds generators and random stabilizers by turns, until the list is tolerant."""
+        chosen, basis = self.pool.basis, self.pool.basis
+        while self._unsafe(chosen, 0.0):
+            pairs = len(chosen) // 12 + 1
+            if len(chosen) + 2 * pairs > MAX_LENGTH or self._clock.is_over():
+                return
+            drawn = (len(self._space.weights) * self._rng.random(pairs) ** 2).astype(np.int64)
+            turn = (len(chosen) - len(basis)) // 2 + np.arange(pairs)
+            chosen = np.append(chosen, np.column_stack([basis[turn % len(basis)], drawn]))
+        self.best = chosen
+
+    def _without_one(self) -> tuple[Indices, float]:
+        """The best list less the measurement that it misses least, and its unsafe words."""
+        least, shorter = math.inf, self.best
+        for position in self._rng.permutation(len(self.best)):
+            if spans(self._space, trial := np.delete(self.best, position)):
+                if (count := self._unsafe(trial, least)) < least:
+                    least, shorter = count, trial
+                if not least or self._is_over():
+                    break
+        return shorter, least
+
+    def _try_all(self, length: int) -> None:
+        """A tolerant list stays so with any measurement put first. So if none of this length is
+        tolerant, no shorter one is."""
+        chosen, count = np.zeros(length, np.int64), len(self._space.weights) ** length
+        for first in range(0, count, 10_000):
+            if self._clock.stop.is_set():
+                return
+            if try_each(self._space, chosen, first, min(first + 10_000, count)):
+                self.best = chosen
+                return
+        self.proved_length = length + 1
+
+    def shorten(self) -> None:
+        while len(self.best) > self.proved_length and not self._is_over():
+            length = len(self.best) - 1
+            if self.pool.is_complete and len(self._space.weights) ** length <= _MOST_TRIED:
+                self._try_all(length)
+            else:
+                shorter, unsafe = self._without_one()
+                if not unsafe:
+                    self.best = shorter
+                elif not self._mend(shorter, (length, MAX_TOTAL_WEIGHT), [_PRICE]):
+                    return
+
+    def lighten(self, length: int) -> None:
+        """Lowers the number of gates, with at most this many measurements."""
+        while (gates := self.pool.gates(self.best)) > self._space.weights[0] * len(self.pool.basis):
+            if not self._mend(self.best, (length, gates - 1), _LIGHTENING_PRICES):
+                return
+
+    def polish(
+        self, length: int, gates: int, risk_of: Callable[[Indices], tuple[float, float]]
+    ) -> None:
+        """Anneals among the tolerant lists within the limits, against their risk."""
+        chosen, (risk, work) = self.best, risk_of(self.best)
+        self._left = whole = min(self._left, _PATIENCE * work / 20)
+        least = risk
+        while least and not self._is_over():
+            trial, is_found = self._walk(chosen, (length, gates), (_COLD, _PRICE), work)
+            if not is_found or np.array_equal(trial, chosen):
+                continue
+            found, work = risk_of(trial)
+            self._left -= work
+            temperature = _RISK_COLD * (_RISK_HOT / _RISK_COLD) ** max(self._left / whole, 0)
+            if found <= risk * math.exp(temperature * self._rng.exponential()):
+                chosen, risk = trial, found
+            if found < least * (1 - 1e-9):
+                self.best, least = trial, found
+
+
+class Stages:
+    """The search for one kind of plan: whole, or split.
+
+    Each half has a thread. A whole plan, or two halves that are alike, has both threads, and after
+    each stage they go on from the better of their lists.
+
+    Attributes:
+        found: The generator matrix of the tolerant plan that each stage ended with.
+        status: A line that says how far the search is.
+    """
+
+    def __init__(self, pools: list[Pool], budget: Budget, rng: np.random.Generator) -> None:
+        self._pools, self._budget = pools, budget
+        self._is_shared = pools[0].is_like(pools[-1])
+        searched = [pools[0]] * 2 if self._is_shared else pools
+        self._seekers = [Seeker(*pair) for pair in zip(searched, rng.spawn(2), strict=True)]
+        self._seekers[0].compile()
+        self.found: list[Bits] = []
+        self._stage, self._left, self._clock = "Starting", 0.0, Clock(0)
+
+    def _lists(self) -> list[tuple[Pool, Indices]]:
+        return [(p, s.best) for p, s in zip(self._pools, self._seekers, strict=False)]
+
+    def _spare(self) -> tuple[int, int]:
+        """The measurements and the gates that the budget has left."""
+        lengths, gates = zip(*((len(c), pool.gates(c)) for pool, c in self._lists()), strict=True)
+        return self._budget.measurements - sum(lengths), self._budget.total_weight - sum(gates)
+
+    @property
+    def status(self) -> str:
+        length, gates = np.subtract(
+            (self._budget.measurements, self._budget.total_weight), self._spare()
+        )
+        return f"{self._stage}: {length} measurements, {gates} gates"
+
+    @property
+    def proved_length(self) -> int:
+        """No tolerant plan of this kind is shorter."""
+        bounds = [seeker.proved_length for seeker in self._seekers]
+        return max(bounds) * len(self._pools) if self._is_shared else sum(bounds)
+
+    def _run(
+        self,
+        stage: str,
+        seconds: float,
+        job: Callable[[Seeker], None],
+        cost: Callable[[Indices], Any] = len,
+    ) -> None:
+        self._stage, self._left = stage, max(self._left - seconds, 0)
+        clock = Clock(time.monotonic() + seconds, self._clock.stop)
+        for seeker in self._seekers:
+            seeker.allow(seconds, clock)
+        with ThreadPoolExecutor(2) as threads:
+            list(threads.map(job, self._seekers))
+        self._clock.cut_short |= clock.cut_short
+        lists = [seeker.best for seeker in self._seekers if len(seeker.best)]
+        if self._is_shared and lists:
+            self._seekers[0].best = self._seekers[1].best = min(lists, key=cost)
+        if all(len(seeker.best) for seeker in self._seekers):
+            self.found.append(np.vstack([p.columns[chosen] for p, chosen in self._lists()]).T)
+
+    def _limits(self, growth: float = 1.0) -> Callable[[Seeker], tuple[int, int]]:
+        """The length and the gates that a seeker may use, with an equal share of what is spare.
+        Its gates grow by at most this share of themselves."""
+        length, gates = (max(spare, 0) // len(self._pools) for spare in self._spare())
+        length *= self._budget.is_given
+
+        def limits(seeker: Seeker) -> tuple[int, int]:
+            own = seeker.pool.gates(seeker.best)
+            return min(len(seeker.best) + length, MAX_LENGTH), own + min(gates, int(growth * own))
+
+        return limits
+
+    def _lighten(self, share: float) -> None:
+        limits, gates = self._limits(), self._pools[0].gates
+        self._run(
+            "Lightening",
+            share * self._left,
+            lambda seeker: seeker.lighten(limits(seeker)[0]),
+            lambda chosen: (gates(chosen), len(chosen)),
+        )
+
+    def _polish(self, risks: dict[Pool, Risk], growth: float, share: float) -> None:
+        limits, first = self._limits(growth), risks[self._pools[0]]
+        first(self._seekers[0].best)  # compiles before the clock starts
+        self._run(
+            "Lowering the failure rate",
+            share * self._left,
+            lambda seeker: seeker.polish(*limits(seeker), risks[seeker.pool]),
+            lambda chosen: first(chosen)[0],
+        )
+
+    def run(self, noise: Noise, seconds: float, clock: Clock) -> None:
+        """The clock carries Ctrl-C in, and carries out whether a stage was cut short."""
+        self._clock = clock
+        self._run("Starting", max(seconds, _LEAST_STARTING_SECONDS), Seeker.start)
+        if not self.found:
+            return
+        self._left = seconds
+        if not self._budget.is_given:
+            for share in (0.1, 0.3, 0.55):
+                self._run("Shortening", share * self._left, Seeker.shorten)
+            self._lighten(0.5)
+            self._lighten(1)
+            return
+        self._run("Shortening", 0.1 * self._left, Seeker.shorten)
+        for share in (0.3, 0.4, 0.7):
+            if self._spare()[0] < 0:
+                self._run("Shortening", share * self._left, Seeker.shorten)
+        if self._spare()[0] < 0:
+            return
+        self._lighten(0.35)
+        if self._spare()[1] < 0:
+            self._lighten(0.6)
+        if self._spare()[1] >= 0 and all(is_affordable(*pair) for pair in self._lists()):
+            # The risk flatters long lists, so it gets the spare gates a little at a time.
+            risks = {pool: Risk(pool, noise) for pool in self._pools}
+            for growth, share in ((0.06, 0.35), (0.1, 0.55), (1.0, 1.0)):
+                self._polish(risks, growth, share)
+        else:
+            self._lighten(1)
+
+
+def _size(plan: MeasurementPlan) -> tuple[int, int]:
     return plan.measurements, plan.total_weight
 
 
-def _unmet(plans: list[MeasurementPlan], faults: int, budget: Budget, least: int) -> InputError:
-    goal = f"tolerates {faults} fault{'s' * (faults > 1)}"
-    if budget.measurements < least:
+class TolerantSearch(Search):
+    """Looks for the shortest tolerant plan or, within a budget, for the one that fails least."""
+
+    families = ("repeat", "bch")
+
+    def __init__(
+        self,
+        code: StabilizerCode,
+        noise: Noise | None,
+        budget: Budget,
+        rng: np.random.Generator,
+        *,
+        split_css: bool,
+        faults: int,
+    ) -> None:
+        super().__init__(code, budget, split_css)
+        self._faults = require_int("tolerate", faults, 1, MAX_CAT_VERIFICATION)
+        self._noise = CircuitNoise.from_p(1e-3) if noise is None else noise
+        require_type("noise", self._noise, Noise)
+        if isinstance(noise, StandardNoise):
+            raise InputError("A design cannot model sd6 or si1000 noise, so give it circuit noise.")
+        kinds, self._is_every_kind = kinds_of_plan(code, faults, budget, split_css, rng)
+        self._kinds = [Stages(pools, budget, rng) for pools in kinds]
+        self._running = self._kinds[0]
+        self._found: list[MeasurementPlan] = []
+
+    @property
+    def status(self) -> str:
+        return self._running.status
+
+    def find(self, seconds: float, clock: Clock) -> list[MeasurementPlan]:
+        shares = [1 - _WHOLE_SHARE, _WHOLE_SHARE] if len(self._kinds) > 1 else [1.0]
+        for kind, share in zip(self._kinds, shares, strict=True):
+            self._running = kind
+            kind.run(self._noise, share * seconds, clock)
+        plans = (self.designed(g) for kind in self._kinds for g in kind.found[-_FINALISTS:])
+        self._found = sorted({plan.stabilizers: plan for plan in plans}.values(), key=_size)
+        finalists = list(filter(self.fits, self._found))[: None if self.budget.is_given else 1]
+        for plan in finalists:
+            confirmed = tolerated_faults(plan, max_faults=self._faults, max_sets=MAX_SETS)
+            if confirmed.faults < self._faults:
+                raise InputError(
+                    f"Enumeration could not confirm that the plan found tolerates {self._faults}."
+                )
+        return finalists
+
+    @property
+    def _least_length(self) -> int:
+        """No tolerant plan is shorter."""
+        if self._is_every_kind:
+            return min(kind.proved_length for kind in self._kinds)
+        return self.code.l
+
+    def is_shortest(self, plan: MeasurementPlan) -> bool:
+        return plan.measurements == self._least_length
+
+    def refusal(self) -> InputError:
+        goal = f"tolerates {self._faults} fault{'s' * (self._faults > 1)}"
+        if self.budget.measurements < self._least_length:
+            return InputError(
+                f"The budget cannot be met: a plan that {goal} needs at least "
+                f"{self._least_length} measurements."
+            )
+        if not self._found:
+            return InputError(f"The search found no plan that {goal}, so give it more seconds.")
+        short = [plan for plan in self._found if plan.measurements <= self.budget.measurements]
+        nearest = min(short, key=lambda plan: plan.total_weight) if short else self._found[0]
         return InputError(
-            f"The budget cannot be met: a plan that {goal} needs at least {least} measurements."
+            f"The search found no plan within the budget that {goal}, and the nearest has "
+            f"{nearest.measurements} measurements and total weight {nearest.total_weight}: give it "
+            "more seconds or a larger budget."
         )
-    if not plans:
-        return InputError(f"The search found no plan that {goal}, so give it more seconds.")
-    short = [plan for plan in plans if plan.measurements <= budget.measurements]
-    nearest = min(short, key=lambda plan: plan.total_weight) if short else min(plans, key=_cost)
-    return InputError(
-        f"The search found no plan within the budget that {goal}, and the nearest has "
-        f"{nearest.measurements} measurements and total weight {nearest.total_weight}: give it "
-        "more seconds or a larger budget."
-    )
 
+    def rival(self, family: str, split: bool) -> MeasurementPlan | None:
+        """The shortest plan that tolerates the faults, if that is quick to show."""
+        with contextlib.suppress(InputError):
+            for size in range(1, (self._faults + 1) ** 2 + 1):
+                plan = self.built_in(f"{family}:{size}", split)
+                tolerance = tolerated_faults(plan, max_faults=self._faults)
+                if tolerance.is_bound:
+                    return plan if tolerance.faults == self._faults else None
+        return None
 
-def design_tolerant(
-    code: StabilizerCode,
-    noise: Noise | None,
-    faults: int,
-    budget: Budget,
-    split_css: bool,
-    seconds: float,
-    rng: np.random.Generator,
-    say: Callable[[str], None],
-) -> Design:
-    """`design_plan` describes the arguments."""
-    faults = require_int("tolerate", faults, 1, MAX_CAT_VERIFICATION)
-    noise = CircuitNoise.from_p(1e-3) if noise is None else noise
-    require_type("noise", noise, Noise)
-    if isinstance(noise, StandardNoise):
-        raise InputError("A design cannot model sd6 or si1000 noise, so give it circuit noise.")
-    kinds, is_every_kind = kinds_of_plan(code, faults, budget, split_css, rng)
-    searches = [Stages(parts, budget, rng) for parts in kinds]
-    shares = [1 - _WHOLE_SHARE, _WHOLE_SHARE] if len(searches) > 1 else [1.0]
-    clock, running = Clock(math.inf), searches[:1]
+    def fits(self, rival: MeasurementPlan) -> bool:
+        return self.budget.allows(rival)
 
-    def search() -> None:
-        for running[0], share in zip(searches, shares, strict=True):
-            running[0].run(noise, share * seconds, clock)
+    def rate(self, plan: MeasurementPlan, seconds: float) -> tuple[float, float]:
+        """Of logical failures per round of a memory, whose cats are redrawn trees.
 
-    in_threads([search], clock, lambda: say(running[0].status))
-    matrices = [matrix for each in searches for matrix in each.found[-_FINALISTS:]]
-    plans = (MeasurementPlan.from_generator_matrix(code, g, name="designed") for g in matrices)
-    found = sorted({plan.stabilizers: plan for plan in plans}.values(), key=_cost)
-    finalists = [plan for plan in found if budget.allows(plan)][: None if budget.is_given else 1]
-    built_in = rivals.built_in_plans(code, faults, split_css)
-    least = min(each.proved_length for each in searches) if is_every_kind else code.l
-    if not (fitting := [*finalists, *filter(budget.allows, built_in)]):
-        raise _unmet(found, faults, budget, least)
+        It has none if the plan is too large for the decoder, or the code has no logical qubit.
+        """
+        gadget: dict[str, Any] = {"extraction": "mpp"}
+        if isinstance(self._noise, CircuitNoise):
+            gadget = {
+                "extraction": "cat-redrawn",
+                "cat_verification": self._faults,
+                "cat_preparation": "tree",
+            }
+        circuit = memory_circuit(plan, self._noise, rounds=_ROUNDS, **gadget)
+        seconds = min(max(seconds / 15, 1), 10)
+        found = estimate(
+            circuit, "qds-lookup", precision=0.03, seconds=seconds, max_samples=_SAMPLES
+        )
+        low, high = (piece_rate(end, _ROUNDS, 2 * plan.code.k) for end in (found.low, found.high))
+        return low, high
 
-    entries: list[Entry] = []
-    with contextlib.suppress(KeyboardInterrupt):
-        for plan in [*finalists, *built_in]:
-            say(f"Estimating the failure rate of {plan.name}, with {plan.total_weight} gates")
-            entries.append(rivals.measure(plan, budget.allows(plan), noise, faults, seconds))
-    highs = {entry.plan: entry.high for entry in entries}
-    if budget.is_given:
-        best = min(fitting, key=lambda plan: (highs.get(plan, 1.0), plan.total_weight))
-    else:
-        best = min(fitting, key=_cost)
-    if tolerated_faults(best, max_faults=faults, max_sets=MAX_SETS).faults < faults:
-        raise InputError(f"Enumeration could not confirm that the plan found tolerates {faults}.")
-    entries.sort(key=lambda entry: entry.plan is not best)
-    cut_short = clock.cut_short or len(entries) < len(finalists) + len(built_in)
-    return Design(best, tuple(entries), cut_short, best.measurements == least)
+    def cost(self, plan: MeasurementPlan) -> tuple[int, ...]:
+        return () if self.budget.is_given else _size(plan)
+
+    def tie_break(self, plan: MeasurementPlan, high: float) -> tuple[float, ...]:
+        return high if self.budget.is_given else 0, plan.total_weight

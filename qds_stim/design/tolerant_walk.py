@@ -1,4 +1,8 @@
-"""The moves of the search for a tolerant plan, and what it minimises."""
+"""The moves of the search for a tolerant plan, and what it minimises.
+
+The kernels change a list of measurements until every word has a safe correction. A list is drawn
+from a pool, which serves the whole code or one half of a CSS code.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,7 +13,7 @@ from qds_stim import gf2, paulis
 from qds_stim.bits import Bits, Bytes, Floats, Indices, Limbs, pack
 from qds_stim.circuits.noise import Noise
 from qds_stim.codes.stabilizer_code import StabilizerCode
-from qds_stim.design.budget import WHOLE_GROUP, Budget, find_candidates
+from qds_stim.design.search import WHOLE_GROUP, Budget, find_candidates
 from qds_stim.errors import InputError
 from qds_stim.jit import kernel, lowest_one
 from qds_stim.plans.plan import css_halves
@@ -34,9 +38,16 @@ from qds_stim.tolerance.round_events import (
     sectors_of,
 )
 
-# The inner loops: change a list of measurements until every word has a safe correction.
-
+MAX_LENGTH = 1024
+_MOST_SEARCHED_SETS = 100_000_000  # in the evaluation of one list
+_MOST_SETS_BESIDE_SPLIT = 100_000
 _FLOOR = 2.0  # added to the unsafe words before their logarithm is taken
+
+_MOST_RISK_SETS = 3_000_000
+_WORK_PER_SET = 40
+# Roughly, for each qubit of a verified cat: the resets and gates whose faults flip its outcome,
+# and the gates whose faults put an error on its data qubit.
+_CAT_RESETS, _CAT_GATES, _SPREADING_GATES = 1.0, 1.3, 0.4
 
 
 class Space(NamedTuple):
@@ -207,20 +218,13 @@ def try_each(space: Space, chosen: Indices, first: int, last: int) -> bool:
     return False
 
 
-# The parts that a search divides into: the whole code, or each half of a CSS code.
-
-MAX_LENGTH = 1024
-MAX_SEARCHED_SETS = 100_000_000  # in the evaluation of one list
-_MOST_SETS_BESIDE_SPLIT = 100_000
-
-
-class Part:
+class Pool:
     """One sector of errors, and the candidates that detect them.
 
     Attributes:
         sector: The errors.
         columns: Each candidate's column of G. Shape (candidates, l).
-        basis: The lightest candidates that span the part's generators.
+        basis: The lightest candidates that span the pool's generators.
         is_complete: Whether every stabilizer that is light enough is a candidate.
         space: All this as the kernels take it.
     """
@@ -250,8 +254,8 @@ class Part:
     def gates(self, chosen: Indices) -> int:
         return int(self.space.weights[chosen].sum())
 
-    def is_like(self, other: "Part") -> bool:
-        """Whether a list serves the other part as well, as in a self-dual code."""
+    def is_like(self, other: "Pool") -> bool:
+        """Whether a list serves the other pool as well, as in a self-dual code."""
         return np.array_equal(self.space.actions, other.space.actions)
 
 
@@ -269,7 +273,7 @@ def _require_distance(code: StabilizerCode, faults: int, *, split: bool) -> None
     for depth in range(1, faults + 1):
         for sector in _sectors(code, split=split):
             events = sector.perfect_events(code.checks)
-            if count_sets(events, depth) <= MAX_SEARCHED_SETS and not is_tolerant(events, depth):
+            if count_sets(events, depth) <= _MOST_SEARCHED_SETS and not is_tolerant(events, depth):
                 raise InputError(
                     f"No plan for {code.name} tolerates {faults}: that needs a distance of "
                     f"{2 * faults + 1}, and the code's is at most {2 * depth}."
@@ -278,15 +282,15 @@ def _require_distance(code: StabilizerCode, faults: int, *, split: bool) -> None
 
 def kinds_of_plan(
     code: StabilizerCode, faults: int, budget: Budget, split_css: bool, rng: np.random.Generator
-) -> tuple[list[list[Part]], bool]:
-    """The parts of a split plan, then of a whole one, and whether neither was left out for its
+) -> tuple[list[list[Pool]], bool]:
+    """The pools of a split plan, then of a whole one, and whether neither was left out for its
     size. Refuses a code that cannot tolerate the faults, or is too large to search."""
     halves = css_halves(code) if split_css or code.is_css else []
     _require_distance(code, faults, split=bool(halves))
-    if (sets := _sets(code, faults, split=bool(halves))) > MAX_SEARCHED_SETS:
+    if (sets := _sets(code, faults, split=bool(halves))) > _MOST_SEARCHED_SETS:
         raise InputError(
             f"A plan for {code.name} has about {sets:.0e} sets of {faults} faults, past the "
-            f"{MAX_SEARCHED_SETS:.0e} that the search can check, so tolerate fewer."
+            f"{_MOST_SEARCHED_SETS:.0e} that the search can check, so tolerate fewer."
         )
     layouts = {True: halves} if halves else {}
     if not halves or (not split_css and _sets(code, faults, split=False) < _MOST_SETS_BESIDE_SPLIT):
@@ -295,51 +299,44 @@ def kinds_of_plan(
     for split, rows in layouts.items():
         columns = find_candidates(code, rows, budget, rng).columns
         seen = [s for s in _sectors(code, split=split) if len(s.positions(code.checks))]
-        kinds.append([Part(code, sector, columns, faults) for sector in seen])
+        kinds.append([Pool(code, sector, columns, faults) for sector in seen])
     return kinds, split_css or False in layouts
 
 
-# How often a tolerant list fails, to leading order, without building its circuit.
-#
-# A list that tolerates T first fails at T + 1 events. Its risk is the total odds of those sets of
-# events that leave an error which even a perfect round would turn into a logical one.
-
-_MOST_SETS = 3_000_000
-_WORK_PER_SET = 40
-# Roughly, for each qubit of a verified cat: the resets and gates whose faults flip its outcome,
-# and the gates whose faults put an error on its data qubit.
-_CAT_RESETS, _CAT_GATES, _SPREADING_GATES = 1.0, 1.3, 0.4
-
-
-def _correctable(part: Part) -> Ball:
+def _correctable(pool: Pool) -> Ball:
     """The errors of weight up to T + 1 that are the lightest with their syndrome."""
-    ball = ball_of(part.sector.perfect_events(part.code.checks), part.space.faults + 1)
-    logicals = np.uint64(part.sector.bits[: len(part.code.logicals)].sum())
+    ball = ball_of(pool.sector.perfect_events(pool.code.checks), pool.space.faults + 1)
+    logicals = np.uint64(pool.sector.bits[: len(pool.code.logicals)].sum())
     first = np.sort(np.unique(ball.classes >> logicals, return_index=True)[1])
     return Ball(ball.classes[first], ball.weights[first], index_keys(ball.classes[first]))
 
 
-def _events(part: Part, chosen: Indices) -> Events:
-    return round_events(part.space.actions[chosen], part.space.classes, part.space.keys)
+def _events(pool: Pool, chosen: Indices) -> Events:
+    return round_events(pool.space.actions[chosen], pool.space.classes, pool.space.keys)
 
 
-def is_affordable(part: Part, chosen: Indices) -> bool:
+def is_affordable(pool: Pool, chosen: Indices) -> bool:
     """Whether a search could find the risk of many lists like this one."""
-    sets = count_sets(_events(part, chosen), part.space.faults + 1)
-    return sets <= _MOST_SETS and len(part.sector.operators) <= KEY_BITS
+    sets = count_sets(_events(pool, chosen), pool.space.faults + 1)
+    return sets <= _MOST_RISK_SETS and len(pool.sector.operators) <= KEY_BITS
 
 
 class Risk:
-    """The risk of one part's lists. The other half of a split plan is taken to be their like."""
+    """How often one pool's lists fail, to leading order, without building their circuits.
 
-    def __init__(self, part: Part, noise: Noise) -> None:
-        self._part, self._noise, self._ball = part, noise, _correctable(part)
-        self._is_half = len(part.sector.errors) == part.code.n
+    A list that tolerates T first fails at T + 1 events. Its risk is the total odds of those sets of
+    events that leave an error which even a perfect round would turn into a logical one. The other
+    half of a split plan is taken to be the list's like.
+    """
+
+    def __init__(self, pool: Pool, noise: Noise) -> None:
+        self._pool, self._noise, self._ball = pool, noise, _correctable(pool)
+        self._is_half = len(pool.sector.errors) == pool.code.n
 
     def _odds(self, events: Events, chosen: Indices) -> Floats:
         """With only those incoming errors that no measurement of the round before could see."""
         noise, rates, alike = self._noise, self._noise.gadget_rates(), 1 + self._is_half
-        actions, weights = self._part.space.actions[chosen], self._part.space.weights[chosen]
+        actions, weights = self._pool.space.actions[chosen], self._pool.space.weights[chosen]
         gate, idle = 2 * alike * rates.gate / 15, alike**2 * noise.p_idle / 3
         touches, detects = actions > 0, actions == DETECTS
         unflipped = touches * (gate + _SPREADING_GATES * rates.gate / 3) + idle
@@ -359,7 +356,7 @@ class Risk:
 
     def __call__(self, chosen: Indices) -> tuple[float, float]:
         """The risk, and the work that it took."""
-        space, events = self._part.space, _events(self._part, chosen)
+        space, events = self._pool.space, _events(self._pool, chosen)
         events = events._replace(odds=self._odds(events, chosen))
         # What a single fault leaves after its correction comes into the next round.
         table = build_table(events, space.ball, space.faults)

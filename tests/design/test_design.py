@@ -6,8 +6,8 @@ import pytest
 from oracles import all_words, distance, noise_of, plan_of
 
 import qds_stim as qds
-from qds_stim.design import anneal as chain
-from qds_stim.design import ordering, rivals
+from qds_stim.design import ordering, readout_search
+from qds_stim.design.readout_search import ReadoutSearch
 
 STEANE, NOISE = qds.StabilizerCode.from_name("steane"), noise_of(0, 1e-3)
 
@@ -15,11 +15,9 @@ STEANE, NOISE = qds.StabilizerCode.from_name("steane"), noise_of(0, 1e-3)
 @pytest.fixture(autouse=True)
 def unhurried(monkeypatch):
     """Each second of these tests is a hundredth of the usual work, so the clock never matters."""
-    monkeypatch.setattr(chain, "WORK_PER_SECOND", chain.WORK_PER_SECOND // 100)
-    measure = rivals.measure
-    monkeypatch.setattr(
-        rivals, "measure", lambda plan, fits, noise, _: measure(plan, fits, noise, 0.2)
-    )
+    monkeypatch.setattr(readout_search, "WORK_PER_SECOND", readout_search.WORK_PER_SECOND // 100)
+    rate = ReadoutSearch.rate
+    monkeypatch.setattr(ReadoutSearch, "rate", lambda search, plan, _: rate(search, plan, 4))
 
 
 def syndrome_errors(plan):
@@ -73,7 +71,7 @@ def test_the_seed_repeats():
 
 
 def test_a_built_in_scheme_wins_if_the_search_finds_nothing(monkeypatch):
-    monkeypatch.setattr(chain.Chain, "_anneal", lambda *_: 0.0)
+    monkeypatch.setattr(readout_search.Chain, "_anneal", lambda *_: 0.0)
     plan = qds.design_plan(STEANE, NOISE, max_measurements=21, seconds=1).plan
     assert plan.stabilizers == plan_of("steane", "bch:3").stabilizers
 

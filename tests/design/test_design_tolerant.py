@@ -9,24 +9,22 @@ import pytest
 from test_tolerance import brute_force
 
 import qds_stim as qds
-from qds_stim.design import tolerant_rivals as rivals
-from qds_stim.design import tolerant_stages as seeker
-from qds_stim.design.budget import Budget
-from qds_stim.design.result import Entry
+from qds_stim.design import tolerant_search
+from qds_stim.design.search import Budget
 from qds_stim.design.tolerant_walk import Risk, kinds_of_plan
 
 
 @pytest.fixture(autouse=True)
 def unhurried(monkeypatch):
     """Each second of these tests is a thousandth of the usual work, so the clock never matters."""
-    monkeypatch.setattr(seeker, "WORK_PER_SECOND", seeker.WORK_PER_SECOND // 1000)
-    monkeypatch.setattr(seeker, "_EPOCH", seeker._EPOCH / 100)
-    monkeypatch.setattr(rivals, "_SAMPLES", 10_000)
+    monkeypatch.setattr(tolerant_search, "WORK_PER_SECOND", tolerant_search.WORK_PER_SECOND // 1000)
+    monkeypatch.setattr(tolerant_search, "_EPOCH", tolerant_search._EPOCH / 100)
+    monkeypatch.setattr(tolerant_search, "_SAMPLES", 10_000)
 
 
 @pytest.fixture
 def unmeasured(monkeypatch):
-    monkeypatch.setattr(rivals, "measure", lambda plan, fits, *_: Entry(plan, fits, 0.0, 1.0))
+    monkeypatch.setattr(tolerant_search.TolerantSearch, "rate", lambda *_: (0.0, 1.0))
 
 
 def design(code, tolerate=1, seconds=300, **options):
@@ -79,12 +77,12 @@ def test_a_budget_is_kept_and_the_seed_repeats():
 def test_the_risk_follows_the_failure_rate_of_the_real_circuit():
     code, noise = qds.StabilizerCode.from_name("five_qubit"), qds.CircuitNoise.from_p(1e-4)
     rng = np.random.default_rng(0)
-    ((part,),), _ = kinds_of_plan(code, 1, Budget(99, 5, 999), False, rng)
-    risk, ratios = Risk(part, noise), []
+    ((pool,),), _ = kinds_of_plan(code, 1, Budget(99, 5, 999), False, rng)
+    risk, ratios = Risk(pool, noise), []
     for length in (7, 10, 16):
         while True:
-            chosen = np.append(part.basis, rng.integers(15, size=length - 4))
-            plan = qds.MeasurementPlan.from_generator_matrix(code, part.columns[chosen].T)
+            chosen = np.append(pool.basis, rng.integers(15, size=length - 4))
+            plan = qds.MeasurementPlan.from_generator_matrix(code, pool.columns[chosen].T)
             if brute_force(plan, 1):
                 break
         options = {"extraction": "cat-redrawn", "cat_preparation": "tree"}
