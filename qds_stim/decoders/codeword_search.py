@@ -1,4 +1,12 @@
-"""Step 1 for blocks that are too large for a table."""
+"""Step 1 for blocks that are too large for a table.
+
+A shortened BCH code has an algebraic bounded-distance decoder: Berlekamp-Massey, then Chien.
+
+Any code has ordered-statistics decoding on several information sets (after Fossorier and Lin).
+Order i tries every codeword that differs from the word in i places of an information set. With
+disjoint sets, each finished order raises a floor under the cost of all codewords not yet tried, and
+the search stops once the best one is under it. So it is exact unless it runs out of orders.
+"""
 
 import math
 
@@ -13,7 +21,10 @@ from qds_stim.jit import count_ones, kernel, lowest_one
 from qds_stim.linear_map import LinearMap
 from qds_stim.plans.bch import galois_field
 
-# Algebraic bounded-distance decoding of a shortened BCH code: Berlekamp-Massey, then Chien.
+MAX_EXACT_RANK = 20  # up to here the most likely codeword is always found
+_SOFT_BUDGET = 150_000  # codewords tried for one word, beyond that rank
+_BOUNDED_BUDGET = 10**8
+_FEWEST_SETS = 6
 
 Elements = npt.NDArray[np.uint16]
 
@@ -131,18 +142,6 @@ class BchDecoder:
         return flips, failed
 
 
-# Ordered-statistics decoding on several information sets (after Fossorier and Lin).
-#
-# Order i tries every codeword that differs from the word in i places of an information set. With
-# disjoint sets, each finished order raises a floor under the cost of all codewords not yet tried,
-# and the search stops once the best one is under it. So it is exact unless it runs out of orders.
-
-MAX_EXACT_RANK = 20  # up to here the most likely codeword is always found
-_SOFT_BUDGET = 150_000  # codewords tried for one word, beyond that rank
-_BOUNDED_BUDGET = 10**8
-_FEWEST_SETS = 6
-
-
 @kernel
 def _cost(flips: Limbs, costs: Floats) -> tuple[float, int]:
     total, count = 0.0, 0
@@ -185,9 +184,8 @@ def _search(
                 for limb in range(limbs):
                     starts[s, limb] = words[shot, limb]
                 for i in range(l):
-                    if words[shot, pivots[s, i] >> 6] >> np.uint64(pivots[s, i] & 63) & np.uint64(
-                        1
-                    ):
+                    pivot = pivots[s, i]
+                    if words[shot, pivot >> 6] >> np.uint64(pivot & 63) & np.uint64(1):
                         for limb in range(limbs):
                             starts[s, limb] ^= rows[s, i, limb]
             for limb in range(limbs):

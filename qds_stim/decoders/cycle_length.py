@@ -15,7 +15,7 @@ _BATCH_BITS = 2**26
 def mean_rounds(
     circuit: stim.Circuit, decoder: str, *, shots: int = 100_000, seed: int = 0
 ) -> float:
-    """The mean rounds in a cycle of `qds-shor` or `qds-adaptive`, among the shots that are kept.
+    """Returns the mean rounds in a cycle of `qds-shor` or `qds-adaptive`, in the kept shots.
 
     This times the plan's length is the mean number of measurements in a cycle, also where the X and
     the Z half stop apart. The end of a memory cuts off long cycles more often than short ones, so
@@ -26,6 +26,10 @@ def mean_rounds(
         decoder: "qds-shor" or "qds-adaptive".
         shots: How many to sample. Those in which the check of a cat fires are left out.
         seed: Seeds the sampling.
+
+    Raises:
+        InputError: If the decoder has no cycles or refuses the circuit, if the memory is too
+            short, or if no shot is kept.
 
     >>> import qds_stim as qds
     >>> plan = qds.MeasurementPlan.from_name(qds.StabilizerCode.from_name("color:5"), "none")

@@ -1,4 +1,9 @@
-"""qds-lookup, the decoder that corrects each round from a table of safe corrections."""
+"""qds-lookup: after each round, a correction that is safe against every few errors and faults.
+
+Its tables hold the words that (d - 1) // 2 events explain, where d is the code's distance, and the
+error model gives the odds of those events. A word past the tables takes its likeliest explanation
+by one event more, or else goes to the two steps.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -16,32 +21,37 @@ from qds_stim.error_models.described_model import NO_SLOT, DescribedModel
 from qds_stim.error_models.detection_events import WordReader
 from qds_stim.error_models.fault_list import merge
 from qds_stim.linear_map import LinearMap
-from qds_stim.tolerance.correction_table import BYTES_PER_WORD, Table, build_table, look_up
+from qds_stim.tolerance.correction_table import (
+    BYTES_PER_WORD,
+    CorrectionTable,
+    build_table,
+    look_up,
+)
 from qds_stim.tolerance.explanations import ball_of, count_sets, is_tolerant
 from qds_stim.tolerance.round_events import (
     KEY_BITS,
+    ErrorSector,
     Events,
-    Sector,
     is_split,
     key_matrix,
     round_events,
     sectors_of,
 )
 
-# The events of a circuit's rounds, with the odds that its error model gives them.
-
+_MOST_TABLE_BYTES = 10**9
+_CHUNK = 2**20  # rounds times shots, decoded at once
 # An earlier round can leave any error behind, even in a circuit with no data noise.
 _LEAST_INCOMING = 1e-18
 
 
-def word_keys(positions: Indices, length: int) -> Bits:
+def _word_keys(positions: Indices, length: int) -> Bits:
     """Takes a whole word to the key of these positions."""
     matrix = np.zeros((length, 64), np.uint8)
     matrix[positions] = key_matrix(len(positions))
     return matrix
 
 
-def class_keys(sector: Sector) -> Bits:
+def _class_keys(sector: ErrorSector) -> Bits:
     """Takes a whole class to the sector's key."""
     return np.eye(len(sector.bits), dtype=np.uint8)[:, sector.bits]
 
@@ -56,14 +66,14 @@ def _seen(model: DescribedModel, positions: Indices, rounds: range) -> tuple[Lim
     kept = (firsts >= rounds.start) & (firsts < rounds.stop)
     kept &= model.least_slots(model.check_slots) == NO_SLOT
     later = np.triu(d.chains[:, None] == d.chains)  # a detector flips the rest of its chain
-    keys = LinearMap(word_keys(positions, length))(pack(later))[:, 0]
+    keys = LinearMap(_word_keys(positions, length))(pack(later))[:, 0]
     flipped = np.append(slots, np.full(d.observables, NO_SLOT))[effects.indices]
     in_first = flipped // length == np.repeat(firsts, np.diff(effects.indptr))
     totals: Limbs = np.bitwise_xor.accumulate(np.pad(keys[flipped % length] * in_first, (1, 0)))
     return totals[effects.indptr[1:]] ^ totals[effects.indptr[:-1]], np.flatnonzero(kept)
 
 
-def with_odds(events: Events, model: DescribedModel, sector: Sector, rounds: range) -> Events:
+def _with_odds(events: Events, model: DescribedModel, sector: ErrorSector, rounds: range) -> Events:
     """The distinct events, each with its least slack and its mean odds in these rounds."""
     d = model.description
     order = np.argsort(events.slacks, kind="stable")
@@ -71,7 +81,7 @@ def with_odds(events: Events, model: DescribedModel, sector: Sector, rounds: ran
     events = events.take(np.sort(order[first]))
 
     words, faults = _seen(model, sector.positions(d.measured), rounds)
-    classes = LinearMap(class_keys(sector))(model.classes[faults])[:, 0]
+    classes = LinearMap(_class_keys(sector))(model.classes[faults])[:, 0]
     # A fault's effect on the random half is not read at the end, so the model does not hold it.
     known = pack(np.append(np.ones(len(d.kept_logicals), bool), d.known_checks)[sector.bits])[0]
     both = np.append(events.words, words[faults]), np.append(events.classes, classes) & known
@@ -85,10 +95,7 @@ def with_odds(events: Events, model: DescribedModel, sector: Sector, rounds: ran
     return events._replace(odds=odds)
 
 
-# The correction for one kind of round, from a table for each sector.
-
-
-class _Part(NamedTuple):
+class _SectorTable(NamedTuple):
     """One sector.
 
     Attributes:
@@ -100,7 +107,7 @@ class _Part(NamedTuple):
         bits: Its share of a class, as a mask.
     """
 
-    table: Table
+    table: CorrectionTable
     extra: Events
     to_key: LinearMap
     to_class: LinearMap
@@ -108,21 +115,22 @@ class _Part(NamedTuple):
     bits: Limbs
 
 
-def _part(sector: Sector, events: Events, measured: Bits, depth: int) -> _Part:
+def _sector_table(sector: ErrorSector, events: Events, measured: Bits, depth: int) -> _SectorTable:
     positions = sector.positions(measured)
     is_perfect = not events.slacks.any() and (events.errors[1:] >= 0).all()  # step 2 suits those
-    return _Part(
+    return _SectorTable(
         build_table(events, ball_of(sector.perfect_events(measured), depth), depth),
         events.take(np.flatnonzero(events.odds * (not is_perfect))[1:]),
-        LinearMap(word_keys(positions, len(measured))),
-        LinearMap(class_keys(sector).T),
+        LinearMap(_word_keys(positions, len(measured))),
+        LinearMap(_class_keys(sector).T),
         pack(np.isin(np.arange(len(measured)), positions)),
         pack(sector.bits),
     )
 
 
-class Corrector:
-    """
+class _Corrector:
+    """The correction for one kind of round, from a table for each sector.
+
     Args:
         description: The code.
         sectors: Each sector, with the events of the round.
@@ -134,12 +142,12 @@ class Corrector:
     def __init__(
         self,
         description: Description,
-        sectors: list[tuple[Sector, Events]],
+        sectors: list[tuple[ErrorSector, Events]],
         measured: Bits,
         depth: int,
         fallback: Callable[[Limbs], Limbs],
     ) -> None:
-        self._parts = [_part(sector, events, measured, depth) for sector, events in sectors]
+        self._parts = [_sector_table(sector, events, measured, depth) for sector, events in sectors]
         self._limbs, self._fallback = -(-len(description.class_operators) // 64), fallback
 
     def nothing(self, count: int) -> Limbs:
@@ -157,13 +165,6 @@ class Corrector:
         return classes, any_unsafe
 
 
-# The start of a memory in one basis, for a plan that measures X and Z together.
-#
-# Half of the syndrome starts out random, and until it is known a word says less than the plan
-# promises. A shot therefore waits, uncorrected, for a word whose correction is safe even so, or for
-# so many equal words in a row that one of them had no fault. Either settles the random half.
-
-
 def _reduction(d: Description) -> tuple[Bits, Bits]:
     """One codeword of the random half clears a word's random positions. Returns the maps from a
     word to what that leaves of it, and to the class of an error that has that codeword."""
@@ -176,23 +177,30 @@ def _reduction(d: Description) -> tuple[Bits, Bits]:
     return reduced, np.pad(syndromes, ((0, 0), (len(d.kept_logicals), 0)))
 
 
-def first_round_events(d: Description, sector: Sector) -> Events:
+def _first_round_events(d: Description, sector: ErrorSector) -> Events:
     """The events on reduced words. Every error so far is a fault's, and has a fault's slack."""
     (reduced, shifts), positions = _reduction(d), sector.positions(d.measured)
-    keys = gf2.matmul(reduced, word_keys(positions, d.measurements))
+    keys = gf2.matmul(reduced, _word_keys(positions, d.measurements))
     actions = sector.actions(d.measured[positions])
     events, shifted = (
         round_events(actions, sector.classes, pack(each[positions])[:, 0].copy())
-        for each in (keys, gf2.matmul(shifts, class_keys(sector)))
+        for each in (keys, gf2.matmul(shifts, _class_keys(sector)))
     )
     slacks = np.minimum(np.arange(len(events.words)), 1)
     return events._replace(classes=events.classes ^ shifted.words, slacks=slacks)
 
 
-class BlindStart:
-    """The corrector is for `first_round_events`, with tables for depth events."""
+class _BlindStart:
+    """The start of a memory in one basis, for a plan that measures X and Z together.
 
-    def __init__(self, d: Description, corrector: Corrector, depth: int) -> None:
+    Half of the syndrome starts out random, and until it is known a word says less than the plan
+    promises. A shot therefore waits, uncorrected, for a word whose correction is safe even so, or
+    for so many equal words in a row that one of them had no fault. Either settles the random half.
+
+    The corrector is for `_first_round_events`, with tables for depth events.
+    """
+
+    def __init__(self, d: Description, corrector: _Corrector, depth: int) -> None:
         self._corrector, self._depth = corrector, depth
         self._reduce, self._shift = map(LinearMap, _reduction(d))
         random_half = gf2.right_inverse(d.sm_code.generator_matrix) * ~d.known_checks
@@ -209,23 +217,14 @@ class BlindStart:
         return classes, unsafe & ~agree
 
 
-# qds-lookup: after each round, a correction that is safe against every few errors and faults.
-#
-# Its tables hold the words that (d - 1) // 2 events explain, where d is the code's distance. A word
-# past them takes its likeliest explanation by one event more, or else goes to the two steps.
-
-MAX_TABLE_BYTES = 10**9
-_CHUNK = 2**20  # rounds times shots, decoded at once
-
-
-def _sectors(d: Description, *, split: bool) -> list[Sector]:
+def _sectors(d: Description, *, split: bool) -> list[ErrorSector]:
     """Those that have a generator, and that an observable depends on."""
     sectors = sectors_of(d.class_operators, split=split)
     logicals = len(d.kept_logicals)
     return [s for s in sectors if s.bits[logicals:].any() and s.bits[: d.observables].any()]
 
 
-def _round_events(d: Description, sector: Sector) -> Events:
+def _round_events(d: Description, sector: ErrorSector) -> Events:
     """A single shot has no errors in mid-round, and no later round to mend what it leaves."""
     events = sector.events(d.measured)
     if d.is_memory:
@@ -234,7 +233,7 @@ def _round_events(d: Description, sector: Sector) -> Events:
     return events._replace(slacks=np.zeros_like(events.slacks))
 
 
-def _depth(d: Description, sectors: list[Sector], copies: int) -> int:
+def _depth(d: Description, sectors: list[ErrorSector], copies: int) -> int:
     """How many errors the code corrects, or 1 if it is fewer. Refuses tables that are too large."""
     widest = max((len(sector.operators) for sector in sectors), default=0)
     if widest > KEY_BITS:
@@ -246,7 +245,7 @@ def _depth(d: Description, sectors: list[Sector], copies: int) -> int:
     depth = 1
     while True:
         size = BYTES_PER_WORD * copies * sum(count_sets(each, depth) for each in events)
-        if size > MAX_TABLE_BYTES:
+        if size > _MOST_TABLE_BYTES:
             raise Unsuitable(
                 f"qds-lookup needs {size / 1e9:,.1f} GB of tables for {depth} faults, past its "
                 "1 GB limit"
@@ -258,6 +257,8 @@ def _depth(d: Description, sectors: list[Sector], copies: int) -> int:
 
 
 class CompiledLookup(sinter.CompiledDecoder):
+    """Looks up each round's word in turn, and then the syndrome at the end of a memory."""
+
     def __init__(self, model: DescribedModel) -> None:
         self._description = d = model.description
         split = is_split(d.class_operators, d.measured)
@@ -267,20 +268,20 @@ class CompiledLookup(sinter.CompiledDecoder):
         self._reader, self._step_one = WordReader(model), StepOne(d.sm_code)
         self._step_two = StepTwo(d, *model.data_errors())
 
-        def noisy(events: list[Events], rounds: range) -> Corrector:
+        def noisy(events: list[Events], rounds: range) -> _Corrector:
             pairs = zip(sectors, events, strict=True)
-            weighted = [(sector, with_odds(each, model, sector, rounds)) for sector, each in pairs]
-            return Corrector(d, weighted, d.measured, depth, self._two_steps)
+            weighted = [(sector, _with_odds(each, model, sector, rounds)) for sector, each in pairs]
+            return _Corrector(d, weighted, d.measured, depth, self._two_steps)
 
         rounds = range(starts_blind, max(d.rounds, 1 + starts_blind))
         self._noisy = noisy([_round_events(d, sector) for sector in sectors], rounds)
         self._start = None
         if starts_blind:
-            first = noisy([first_round_events(d, sector) for sector in sectors], range(1))
-            self._start = BlindStart(d, first, depth)
+            first = noisy([_first_round_events(d, sector) for sector in sectors], range(1))
+            self._start = _BlindStart(d, first, depth)
         last = _sectors(d, split=split or bool(d.basis)) if d.is_memory else []
         perfect = [(sector, sector.perfect_events(d.checks)) for sector in last]
-        self._perfect = Corrector(d, perfect, d.checks, depth, self._step_two.decode)
+        self._perfect = _Corrector(d, perfect, d.checks, depth, self._step_two.decode)
 
         width, l = len(d.class_operators), len(d.checks)
         to_syndrome = np.eye(width, l, l - width, dtype=np.uint8)

@@ -23,6 +23,7 @@ from qds_stim.error_models.detection_events import WordReader
 from qds_stim.error_models.fault_list import ErrorLines, FaultList, merge
 from qds_stim.error_models.parsed_model import ParsedModel
 from qds_stim.linear_map import LinearMap
+from qds_stim.tolerance.round_events import fault_words
 
 _EDGE_COST = 30 * UNIT  # added to each edge, so that a fault is explained by the fewest
 _WRONG_SHARE = 0.02  # of the words with t faults or more, how many get a given syndrome bit wrong
@@ -195,15 +196,14 @@ class _Layers:
         first, kinds = distinct(np.column_stack([marks, model.classes[kept]]))
         classes = unpack(model.classes[kept][first], len(d.class_operators))
         syndromes, order = pack(classes[:, -l:]), np.arange(d.measurements)
-        later = pack(order > order[:, None])[positions[first]]
-        own = pack(order == order[:, None])[positions[first]] * flipped[first, None]
-        words = LinearMap(d.sm_code.generator_matrix)(syndromes) & later | own
+        codewords = LinearMap(d.sm_code.generator_matrix)(syndromes)
+        words = fault_words(codewords, positions[first], flipped[first], order)
         mean = merge(kinds[is_noisy], p[is_noisy] / d.rounds, len(first))
         faults = RoundFaults(words, syndromes, mean)
         self._tracker = Tracker(d.sm_code, faults, model.flip_probabilities())
 
         # A fault shows in its own layer as far as step 1 sees it there, and otherwise in the next.
-        last = LinearMap(d.sm_code.generator_matrix)(syndromes) if d.is_memory else None
+        last = codewords if d.is_memory else None
         now = np.where(is_noisy[first, None], self._tracker.decode(words[None], last)[0], syndromes)
         bits = pack(np.eye(l, dtype=np.uint8))  # and a wrong bit from step 1 shows in both
         layers = (np.vstack([layer, bits]) & self._known for layer in (now, now ^ syndromes))

@@ -1,4 +1,8 @@
-"""Step 1: from a noisy word to a syndrome."""
+"""Step 1: from a noisy word to a syndrome, block by block.
+
+Copies of one stabilizer vote. A block with few parity checks has a table of cosets, and a larger
+one is searched.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +18,8 @@ from qds_stim.jit import kernel, lowest_one
 from qds_stim.linear_map import LinearMap
 from qds_stim.plans.sm_code import Block, SmCode
 
-# Majority votes on the copies of each stabilizer, for all of them in one pass.
+MAX_TABLE_BITS = 20  # the parity checks of a block that has a table of cosets
+_CERTAIN = 1e-30  # stands in for a flip probability of zero
 
 
 @kernel
@@ -50,11 +55,12 @@ def _vote(
             votes[block] = 0
 
 
-class MajorityVote:
-    """owner[j] says which stabilizer position j is a copy of, and the whole number costs[j]
-    weighs its vote.
+class _MajorityVote:
+    """Votes on the copies of each stabilizer, for all of them in one pass.
 
-    A tie goes to the first copy, unless it fails. Only the flips of first copies are meaningful.
+    owner[j] says which stabilizer position j is a copy of, and the whole number costs[j] weighs its
+    vote. A tie goes to the first copy, unless it fails. Only the flips of first copies are
+    meaningful.
     """
 
     def __init__(self, owner: Indices, costs: Floats, *, ties_fail: bool) -> None:
@@ -67,11 +73,6 @@ class MajorityVote:
         owner, first, *_ = self._tables
         _vote(words, *self._tables, flips, tied, np.zeros(len(first)), np.empty_like(owner))
         return flips, tied & self._ties_fail
-
-
-# Exact decoding of a block with few parity checks: the cheapest flips of every coset.
-
-MAX_TABLE_BITS = 20
 
 
 @kernel
@@ -88,11 +89,12 @@ def _fill(columns: Indices, costs: Floats, cheapest: Floats, leaders: Limbs) -> 
 
 
 def fits_in_table(matrix: Bits) -> bool:
+    """Whether a block has few enough parity checks to store the cheapest flips of every coset."""
     l, length = matrix.shape
     return length - l <= MAX_TABLE_BITS and length << (length - l) <= 2**27
 
 
-class CosetTable:
+class _CosetTable:
     """Finds the cheapest flips that give a codeword, and fails if they cost more than radius.
 
     Costs are whole numbers. Of equally cheap flips it takes those that spare the latest positions.
@@ -112,12 +114,7 @@ class CosetTable:
         return self._leaders.take(cosets, axis=0), self._fails.take(cosets)
 
 
-# Step 1: from a noisy word to a syndrome, block by block.
-
-_CERTAIN = 1e-30  # stands in for a flip probability of zero
-
-
-class BlockDecoder(Protocol):
+class _BlockDecoder(Protocol):
     def find_flips(self, words: Limbs) -> tuple[Limbs, Flags]:
         """The flips that turn each word into a codeword, and which words were given up on.
 
@@ -126,15 +123,15 @@ class BlockDecoder(Protocol):
 
 
 @dataclass(frozen=True)
-class _Part:
+class _BlockReader:
     select: LinearMap | None  # None takes the whole word
-    decoder: BlockDecoder
+    decoder: _BlockDecoder
     to_syndrome: LinearMap
 
 
-def _block_decoder(matrix: Bits, block: Block, costs: Floats, radius: float) -> BlockDecoder:
+def _block_decoder(matrix: Bits, block: Block, costs: Floats, radius: float) -> _BlockDecoder:
     if fits_in_table(matrix):
-        return CosetTable(matrix, costs, radius)
+        return _CosetTable(matrix, costs, radius)
     algebraic = BchDecoder(matrix.shape[1], block.bch_m, block.t) if block.bch_m else None
     if algebraic and radius < np.inf:
         return algebraic
@@ -168,11 +165,11 @@ class StepOne:
         inverse = gf2.right_inverse(matrix)
         self.read = LinearMap(inverse)  # the syndrome of a word that has no flips
         self.encode = LinearMap(matrix)
-        self._parts: list[_Part] = []
+        self._parts: list[_BlockReader] = []
 
-        def add(positions: Sequence[int], decoder: BlockDecoder) -> None:
+        def add(positions: Sequence[int], decoder: _BlockDecoder) -> None:
             select = LinearMap.selecting(positions, length) if len(positions) < length else None
-            self._parts.append(_Part(select, decoder, LinearMap(inverse[list(positions)])))
+            self._parts.append(_BlockReader(select, decoder, LinearMap(inverse[list(positions)])))
 
         sure = [_sure_flips(costs[list(block.positions)], block.t) for block in sm_code.blocks]
         owner = np.full(length, -1)
@@ -190,7 +187,7 @@ class StepOne:
                     sure.append(decoder.reach)
         self.sure_flips = min(sure) if self._inverted is None else 0
         if copies := np.flatnonzero(owner >= 0).tolist():
-            add(copies, MajorityVote(owner[copies], costs[copies], ties_fail=not soft))
+            add(copies, _MajorityVote(owner[copies], costs[copies], ties_fail=not soft))
 
     def decode(self, words: Limbs) -> tuple[Limbs, Flags]:
         """Returns the syndromes, and which words failed. If any block fails, the syndrome is 0."""

@@ -1,4 +1,4 @@
-"""Step 2: from a syndrome to a correction."""
+"""Step 2: from a syndrome to the most likely logical class, by a table, matching or BP-OSD."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -28,18 +28,18 @@ from qds_stim.error_models.fault_list import merge
 from qds_stim.jit import kernel
 from qds_stim.linear_map import LinearMap
 
-# Step 2 from a table of the probability of every class, and the rule that settles its ties.
-#
-# A wrong syndrome in one round draws a correction that the next round has to undo. So where a round
-# has several corrections that are about equally likely, it takes the one that, together with the
-# last correction before it, adds up to the likeliest error. Later rounds have no say, since a
-# device has applied the correction by then. A tie that is left goes to the likelier class, then to
-# the one whose X and Z parts are likelier apart, then to the lowest.
+MAX_TABLE_BITS = 20  # of a class
+# Every one-qubit error keeps this much probability, so that each syndrome has an answer even in a
+# circuit with no data noise, where a wrong step 1 still produces them.
+_FLOOR = 1e-18
 
 # Both are differences of log probability.
 _EQUAL = 1e-4  # well above what the six digits of a circuit file can cause
 _CLOSE = 0.1  # a round's priors are a mean over the rounds, and no truer than this
 _MOST_CHOICES = 8
+
+# From changes of syndrome, shape (rounds, shots, limbs), to the logical bits of their correction.
+_BackEnd = Callable[[Limbs], Limbs]
 
 
 class _Choices(NamedTuple):
@@ -79,9 +79,18 @@ def _nearly_least(costs: Floats, among: Flags, margin: float) -> Flags:
     return among & (costs <= costs.min(axis=1, keepdims=True) + margin)
 
 
-class ClassTable:
-    """Each row of classes is an error's logical bits, then its syndrome. is_x marks the bits that
-    belong to operators with an X part."""
+class _ClassTable:
+    """The probability of every class, and the rule that settles ties between them.
+
+    A wrong syndrome in one round draws a correction that the next round has to undo. So where a
+    round has several corrections that are about equally likely, it takes the one that, together
+    with the last correction before it, adds up to the likeliest error. Later rounds have no say,
+    since a device has applied the correction by then. A tie that is left goes to the likelier
+    class, then to the one whose X and Z parts are likelier apart, then to the lowest.
+
+    Each row of classes is an error's logical bits, then its syndrome. is_x marks the bits that
+    belong to operators with an X part.
+    """
 
     def __init__(self, classes: Bits, probabilities: Floats, logicals: int, is_x: Flags) -> None:
         distribution = np.zeros(2 ** classes.shape[1])
@@ -109,12 +118,6 @@ class ClassTable:
         return totals.view(np.uint64)[:, None]
 
 
-# Syndromes that one or two errors explain.
-#
-# On a dense code, belief propagation can converge on a heavy explanation even of a single error,
-# and then OSD never runs. So these are looked up first, which is also faster.
-
-
 @kernel
 def _explain(
     keys: Limbs, known: Limbs, costs: Floats, flips: Limbs, out: Limbs, settled: Flags
@@ -132,15 +135,19 @@ def _explain(
                 b += 1
 
 
-class FewErrors:
-    """Each row of classes is an error's logical bits, then its nonzero syndrome."""
+class _FewErrors:
+    """Syndromes that one or two errors explain.
+
+    On a dense code, belief propagation can converge on a heavy explanation even of a single error,
+    and then OSD never runs. So these are looked up first, which is also faster.
+
+    Each row of classes is an error's logical bits, then its nonzero syndrome.
+    """
 
     def __init__(self, classes: Bits, probabilities: Floats, logicals: int) -> None:
         classes = np.vstack([np.zeros_like(classes[:1]), classes])  # no error is the first
         costs = np.append(0, whole_costs(probabilities))
-        # Syndromes are compared by a linear 64-bit hash.
-        shape = (classes.shape[1] - logicals, 64)
-        self._hash = LinearMap(np.random.default_rng(0).integers(2, size=shape, dtype=np.uint8))
+        self._hash = LinearMap.hashing(classes.shape[1] - logicals)
         keys = self._hash(pack(classes[:, logicals:]))[:, 0]
         order = np.argsort(keys, kind="stable")
         self._tables = (keys[order], costs[order], pack(classes[order, :logicals]))
@@ -153,18 +160,7 @@ class FewErrors:
         return out, settled
 
 
-# Step 2: from a syndrome to the most likely logical class.
-
-MAX_TABLE_BITS = 20  # of a class
-# Every one-qubit error keeps this much probability, so that each syndrome has an answer even in a
-# circuit with no data noise, where a wrong step 1 still produces them.
-_FLOOR = 1e-18
-
-# From changes of syndrome, shape (rounds, shots, limbs), to the logical bits of their correction.
-BackEnd = Callable[[Limbs], Limbs]
-
-
-def _round_by_round(decode: Callable[[Limbs], Limbs]) -> BackEnd:
+def _round_by_round(decode: Callable[[Limbs], Limbs]) -> _BackEnd:
     def total(changes: Limbs) -> Limbs:
         found = decode(changes.reshape(-1, changes.shape[2]))
         return np.bitwise_xor.reduce(found.reshape(*changes.shape[:2], found.shape[1]))
@@ -172,7 +168,7 @@ def _round_by_round(decode: Callable[[Limbs], Limbs]) -> BackEnd:
     return total
 
 
-def _matching(classes: Bits, probabilities: Floats, logicals: int) -> BackEnd:
+def _matching(classes: Bits, probabilities: Floats, logicals: int) -> _BackEnd:
     import pymatching
 
     edges = classes[:, logicals:].sum(axis=1) <= 2
@@ -193,12 +189,12 @@ def _matching(classes: Bits, probabilities: Floats, logicals: int) -> BackEnd:
     return _round_by_round(decode)
 
 
-def _bposd(classes: Bits, probabilities: Floats, logicals: int, redundant: Bits) -> BackEnd:
+def _bposd(classes: Bits, probabilities: Floats, logicals: int, redundant: Bits) -> _BackEnd:
     """Belief propagation does better with the redundant checks put back."""
     every_check = np.hstack([np.eye(redundant.shape[1], dtype=np.uint8), redundant.T])
     checks = gf2.matmul(classes[:, logicals:], every_check)
     decoder = BpOsd(checks.T, classes[:, :logicals].T, probabilities)
-    extend, few = LinearMap(every_check), FewErrors(classes, probabilities, logicals)
+    extend, few = LinearMap(every_check), _FewErrors(classes, probabilities, logicals)
 
     def decode(syndromes: Limbs) -> Limbs:
         out, settled = few.decode(syndromes)
@@ -222,7 +218,7 @@ class StepTwo:
         operators, logicals = description.class_operators, len(description.kept_logicals)
         width, l = len(operators), len(description.checks)
         self._place_syndrome = LinearMap(np.eye(l, width, logicals, dtype=np.uint8))
-        self._sectors: list[tuple[LinearMap, BackEnd, LinearMap]] = []
+        self._sectors: list[tuple[LinearMap, _BackEnd, LinearMap]] = []
         self.back_ends: list[str] = []
 
         first, groups = distinct(classes)
@@ -239,9 +235,9 @@ class StepTwo:
             first, groups = distinct(pack(errors[:, sector]))
             rows = errors[first][:, sector]
             priors = np.minimum(merge(groups, p, len(first)), 0.5 - 1e-9)
-            back_end: BackEnd
+            back_end: _BackEnd
             if sector.sum() <= MAX_TABLE_BITS:
-                name, back_end = "table", ClassTable(rows, priors, own_logicals, is_x[sector])
+                name, back_end = "table", _ClassTable(rows, priors, own_logicals, is_x[sector])
             else:
                 kept = (first < len(singles)) & rows[:, own_logicals:].any(axis=1)
                 problem = (rows[kept], priors[kept], own_logicals)

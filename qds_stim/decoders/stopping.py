@@ -1,4 +1,20 @@
-"""qds-shor and qds-adaptive, and their stopping rules."""
+"""qds-shor and qds-adaptive: plain rounds, repeated until a rule trusts one of them.
+
+The rounds of a memory are cut into cycles, and each cycle corrects the change of syndrome since the
+one before. The memory's final syndrome ends the last cycle. Where every measured stabilizer is all
+X or all Z, each half is cut on its own, so that a fault in one does not hold up the other.
+
+Shor's rule stops when t + 1 rounds in a row agree. More than t faults can put that off, so it also
+stops after (t + 1)^2 rounds. It uses the last round.
+
+The adaptive rule (Tansuwannont, Pato and Brown, arXiv:2208.05601) writes 0 where consecutive
+syndromes agree and 1 where they differ. A run of L ones needs ceil(L / 2) faults. It stops at a run
+of g zeros if a + g + b >= t, where a and b are the faults needed before and after the run, leaving
+out the ones that bound it, and uses that run's syndrome. Of two such runs it takes the later.
+Otherwise it stops at t disjoint pairs of ones, and uses the last round.
+
+The rules compare whole numbers. Step 2 settles ties between corrections, as for the two steps.
+"""
 
 from collections.abc import Iterator
 
@@ -17,19 +33,9 @@ from qds_stim.error_models.detection_events import WordReader
 from qds_stim.errors import InputError
 from qds_stim.jit import kernel
 
-# When a cycle of repeated rounds stops, and which round's syndrome it then uses.
-#
-# Shor's rule stops when t + 1 rounds in a row agree. More than t faults can put that off, so it
-# also stops after (t + 1)^2 rounds. It uses the last round.
-#
-# The adaptive rule (Tansuwannont, Pato and Brown, arXiv:2208.05601) writes 0 where consecutive
-# syndromes agree and 1 where they differ. A run of L ones needs ceil(L / 2) faults. It stops at a
-# run of g zeros if a + g + b >= t, where a and b are the faults needed before and after the run,
-# leaving out the ones that bound it, and uses that run's syndrome. Of two such runs it takes the
-# later. Otherwise it stops at t disjoint pairs of ones, and uses the last round.
-
-UNFINISHED = -1
+_UNFINISHED = -1
 _NO_RUN = -(2**30)
+_CHUNK = 2**16  # rounds times shots, decoded at once
 
 
 def longest_cycle(t: int, *, adaptive: bool) -> int:
@@ -44,7 +50,7 @@ def _shor_cycle(differs: Flags, start: int, t: int) -> tuple[int, int]:
         agreeing = 1 if differs[index] else agreeing + 1
         if agreeing > t or index + 1 - start == (t + 1) ** 2:
             return index, index
-    return UNFINISHED, UNFINISHED
+    return _UNFINISHED, _UNFINISHED
 
 
 @kernel
@@ -71,7 +77,7 @@ def _adaptive_cycle(differs: Flags, start: int, t: int) -> tuple[int, int]:
             return index, best_round
         if pairs >= t:
             return index, index
-    return UNFINISHED, UNFINISHED
+    return _UNFINISHED, _UNFINISHED
 
 
 @kernel
@@ -109,7 +115,7 @@ def cut_cycles(
                     stop, used = _adaptive_cycle(differs, start, t)
                 else:
                     stop, used = _shor_cycle(differs, start, t)
-                if stop == UNFINISHED:
+                if stop == _UNFINISHED:
                     stop = used = rounds
                 elif start <= last_start:
                     counted[0] += 1
@@ -121,17 +127,6 @@ def cut_cycles(
                     changes[stop, shot, limb] |= change & parts[part, limb]
                 start, before = stop + 1, used
     return changes, counted
-
-
-# qds-shor and qds-adaptive: plain rounds, repeated until a rule trusts one of them.
-#
-# The rounds of a memory are cut into cycles, and each cycle corrects the change of syndrome since
-# the one before. The memory's final syndrome ends the last cycle. Where every measured stabilizer
-# is all X or all Z, each half is cut on its own, so that a fault in one does not hold up the other.
-#
-# The rules compare whole numbers. Step 2 settles ties between corrections, as for the two steps.
-
-_CHUNK = 2**16  # rounds times shots, decoded at once
 
 
 def _faults_to_withstand(name: str, d: Description) -> int:
@@ -157,7 +152,8 @@ def _parts(d: Description) -> Limbs:
 
 
 class CompiledStopping(sinter.CompiledDecoder):
-    """
+    """Corrects at the end of each cycle, by the adaptive rule or by Shor's.
+
     Attributes:
         t: The faults that a cycle withstands.
         longest_cycle: The most rounds that a cycle takes.

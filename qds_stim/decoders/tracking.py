@@ -1,4 +1,12 @@
-"""Following the syndrome through the rounds."""
+"""Step 1 for a decoder that goes on to compare the rounds: it follows the syndrome through them.
+
+A data error in mid-round leaves the tail of a codeword, which an SM code's own decoder often fails
+on, or takes for a distant codeword. So each block weighs several explanations of its word: what
+that decoder found, and each fault or pair of faults of the error model that leaves a codeword. An
+explanation also pays for any change of syndrome that it needs since the round before, and on a
+second pass until the round after. The cheapest one wins, and a tie goes to the one tried first. If
+all are dear, the block keeps its last syndrome, so that the next round stands in for this one.
+"""
 
 from functools import reduce
 from typing import NamedTuple
@@ -11,63 +19,56 @@ from qds_stim.decoders.costs import UNIT, whole_costs
 from qds_stim.decoders.step_one import StepOne, fits_in_table
 from qds_stim.error_models.fault_list import merge
 from qds_stim.errors import InputError
-from qds_stim.jit import count_ones, kernel, lowest_one
-from qds_stim.linear_map import LinearMap
+from qds_stim.jit import kernel, lowest_one
+from qds_stim.linear_map import LinearMap, hash_matrix, salts
 from qds_stim.plans.sm_code import Block, SmCode
 
-# The cost of a change of syndrome between two rounds that neither of their words shows.
-
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
 _SHARE = 0.8  # of a fault's cost, since the round on the other side may have been misread too
+_LIMIT = 0.75 * UNIT  # for each position: dearer explanations of a word are not believed
 
 
-class Changes(NamedTuple):
-    """Attributes:
-    keys: The hashes of the changes that one fault makes, in order.
-    costs: Of each of those.
-    typical: The cost of each fault in any other change, which takes two or more.
+class _ChangeCosts(NamedTuple):
+    """The cost of a change of syndrome between two rounds that neither of their words shows.
+
+    Attributes:
+        salts: The hash of each bit of the syndrome.
+        keys: The hashes of the changes that one fault makes, in order.
+        costs: Of each of those.
+        typical: The cost of each fault in any other change, which takes two or more.
     """
 
+    salts: Limbs
     keys: Limbs
     costs: Floats
     typical: float
 
 
-def changes_of(syndromes: Limbs, probabilities: Floats) -> Changes:
+def _changes_of(syndromes: Limbs, probabilities: Floats) -> _ChangeCosts:
     """From the syndrome and the probability of each fault in a round."""
-    changed = nonzero_rows(syndromes)
-    hashes = reduce(lambda key, limb: key * _MIXER + limb, syndromes[changed].T)
+    changed, width = nonzero_rows(syndromes), 64 * syndromes.shape[1]
+    hashes = LinearMap.hashing(width)(syndromes[changed])[:, 0]
     keys, groups = np.unique(hashes, return_inverse=True)
     p = merge(groups, probabilities[changed], len(keys))
     typical = whole_costs(np.array([p.sum() / max(1, len(p))]))[0]
-    return Changes(keys, np.rint(_SHARE * whole_costs(p)), float(np.rint(_SHARE * typical)))
+    costs = np.rint(_SHARE * whole_costs(p))
+    return _ChangeCosts(salts(width), keys, costs, float(np.rint(_SHARE * typical)))
 
 
 @kernel
-def change_cost(one: Limbs, other: Limbs, changes: Changes) -> float:
+def _change_cost(one: Limbs, other: Limbs, changes: _ChangeCosts) -> float:
     key, ones = np.uint64(0), 0
     for limb in range(len(one)):
-        key = key * _MIXER + (one[limb] ^ other[limb])
-        ones += count_ones(one[limb] ^ other[limb])
+        left = one[limb] ^ other[limb]
+        while left:
+            key ^= changes.salts[64 * limb + lowest_one(left)]
+            left &= left - np.uint64(1)
+            ones += 1
     if ones == 0:
         return 0.0
     place = np.searchsorted(changes.keys, key)
     if place < len(changes.keys) and changes.keys[place] == key:
         return changes.costs[place]
     return changes.typical * max(2, (ones + 1) // 2)
-
-
-# Step 1 for a decoder that goes on to compare the rounds: it follows the syndrome through them.
-#
-# A data error in mid-round leaves the tail of a codeword, which an SM code's own decoder often
-# fails on, or takes for a distant codeword. So each block weighs several explanations of its word:
-# what that decoder found, and each fault or pair of faults of the error model that leaves a
-# codeword. An explanation also pays for any change of syndrome that it needs since the round
-# before, and on a second pass until the round after. The cheapest one wins, and a tie goes to the
-# one tried first. If all are dear, the block keeps its last syndrome, so that the next round stands
-# in for this one.
-
-_LIMIT = 0.75 * UNIT  # for each position: dearer explanations of a word are not believed
 
 
 class RoundFaults(NamedTuple):
@@ -78,7 +79,7 @@ class RoundFaults(NamedTuple):
     probabilities: Floats
 
 
-class _Table(NamedTuple):
+class _FaultTable(NamedTuple):
     """A block's faults, cheapest first, after no fault at all.
 
     Attributes:
@@ -121,7 +122,7 @@ class _Words(NamedTuple):
 
 
 @kernel
-def _flip_cost(flips: Limbs, other: Limbs, table: _Table) -> float:
+def _flip_cost(flips: Limbs, other: Limbs, table: _FaultTable) -> float:
     """Of the flips that are needed if the syndrome differs by other from the one found."""
     cost = 0.0
     for limb in range(len(flips)):
@@ -138,7 +139,9 @@ def _flip_cost(flips: Limbs, other: Limbs, table: _Table) -> float:
 
 
 @kernel
-def _track(words: _Words, table: _Table, changes: Changes, ahead: int, starts: Limbs) -> None:
+def _track(
+    words: _Words, table: _FaultTable, changes: _ChangeCosts, ahead: int, starts: Limbs
+) -> None:
     """Fills in the syndrome at the start of each round but the last, which is the perfect one.
 
     The first `ahead` rounds are compared with the start that the next one has already.
@@ -161,10 +164,10 @@ def _track(words: _Words, table: _Table, changes: Changes, ahead: int, starts: L
                 start[limb] = found[row, limb] ^ latest[limb]
             following = starts[index + 1, shot]
             least = min(table.limit, _flip_cost(flips[row], start, table))
-            cost += change_cost(found[row], latest, changes)
+            cost += _change_cost(found[row], latest, changes)
             if index < ahead:
-                cost += change_cost(found[row], following, changes)
-                least += change_cost(latest, following, changes)
+                cost += _change_cost(found[row], following, changes)
+                least += _change_cost(latest, following, changes)
             for limb in range(limbs):
                 best[limb] = found[row, limb] if cost < least else latest[limb]
                 starts[index, shot, limb] = best[limb]
@@ -181,9 +184,11 @@ def _track(words: _Words, table: _Table, changes: Changes, ahead: int, starts: L
                             added = table.syndromes[a, limb] ^ table.syndromes[b, limb]
                             start[limb] = read[row, limb] ^ misread
                             end[limb] = start[limb] ^ added
-                        cost = table.costs[a] + table.costs[b] + change_cost(start, latest, changes)
+                        cost = (
+                            table.costs[a] + table.costs[b] + _change_cost(start, latest, changes)
+                        )
                         if index < ahead:
-                            cost += change_cost(end, following, changes)
+                            cost += _change_cost(end, following, changes)
                         if cost < least:
                             least = cost
                             for limb in range(limbs):
@@ -209,21 +214,20 @@ class _BlockTracker:
         inside: Flags = np.isin(np.arange(matrix.shape[1]), block.positions)
         inverse = gf2.right_inverse(matrix) * inside[:, None]
         parity = np.diag(inside).astype(np.uint8) ^ gf2.matmul(inverse, matrix)
-        salts = np.random.default_rng(0).integers(2, size=(len(inside), 64), dtype=np.uint8)
         self._inside, self._read = pack(inside), LinearMap(inverse)
-        self._hash = LinearMap(gf2.matmul(parity, salts))
+        self._hash = LinearMap(gf2.matmul(parity, hash_matrix(len(inside))))
 
         words = faults.words & self._inside
         syndromes = LinearMap(gf2.matmul(matrix, inverse))(faults.syndromes)
         first, groups = distinct(np.hstack([words, syndromes]))
         p = merge(groups, faults.probabilities, len(first))
-        self._changes = changes_of(syndromes[first], p)
+        self._changes = _changes_of(syndromes[first], p)
         spoils = nonzero_rows(self._hash(words[first]))
         self.mean_faults, costs = float(p[spoils].sum()), whole_costs(p[spoils])
         order = first[spoils][np.argsort(costs, kind="stable")]
         words, syndromes = (np.pad(x[order], ((1, 0), (0, 0))) for x in (words, syndromes))
         keys = self._hash(words).ravel()
-        self._table = _Table(
+        self._table = _FaultTable(
             keys,
             np.append(0, np.sort(costs)),
             self._read(words),

@@ -1,4 +1,7 @@
-"""The paper's two-step decoder, on detection events and on plain words."""
+"""The paper's two-step decoder: from the word to a syndrome, and from that to a correction.
+
+It acts round by round, on a circuit's detection events or on plain words from hardware.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,8 +20,6 @@ from qds_stim.errors import InputError, require_number, require_type
 from qds_stim.jit import kernel
 from qds_stim.linear_map import LinearMap
 from qds_stim.plans.plan import MeasurementPlan
-
-# The paper's decoder: the word, then the syndrome, round by round.
 
 _CHUNK = 2**17  # rounds times shots, decoded at once
 
@@ -71,6 +72,8 @@ def correct_rounds(
 
 
 class CompiledTwoStep(sinter.CompiledDecoder):
+    """soft takes the likeliest codeword in step 1. discard drops a shot in which step 1 fails."""
+
     def __init__(self, model: DescribedModel, *, soft: bool = False, discard: bool = False) -> None:
         self._description = d = model.description
         self._step_one = StepOne(d.sm_code, model.flip_probabilities() if soft else None)
@@ -111,9 +114,6 @@ class CompiledTwoStep(sinter.CompiledDecoder):
         return predictions
 
 
-# The two-step decoder on plain arrays, for words that come from hardware.
-
-
 @dataclass(frozen=True, eq=False)
 class Decoded:
     """What the decoder made of each shot.
@@ -122,6 +122,11 @@ class Decoded:
         syndromes: The syndrome, in the order of the code's generators. uint8, shape (shots, l).
         corrections: A Pauli correction as [X|Z], up to a stabilizer. uint8, shape (shots, 2n).
         failed: Whether step 1 gave up on a round, which then corrected nothing. bool, (shots,).
+
+    >>> from qds_stim import StabilizerCode
+    >>> plan = MeasurementPlan.repeat(StabilizerCode.from_name("five_qubit"), copies=2)
+    >>> WordDecoder(plan).decode([[0, 0, 0, 1, 0, 0, 0, 1], [0, 0, 0, 1, 0, 0, 0, 0]]).failed
+    array([False,  True])
     """
 
     syndromes: Bits
@@ -137,6 +142,9 @@ class WordDecoder:
         flip_probabilities: How often each of the N outcomes flips. With them, step 1 takes the
             most likely codeword; without them, it is bounded-distance.
         p_data: The depolarizing rate that step 2 assumes.
+
+    Raises:
+        InputError: If a probability is out of range, or step 1 is out of reach for this plan.
 
     >>> from qds_stim import StabilizerCode
     >>> plan = MeasurementPlan.bch(StabilizerCode.from_name("steane"), t=3)
@@ -177,6 +185,14 @@ class WordDecoder:
 
         Returns:
             The syndromes, uint8 of shape (shots, l), and which words failed; those have zeros.
+
+        Raises:
+            InputError: If the words have another shape, or hold other numbers.
+
+        >>> from qds_stim import StabilizerCode
+        >>> plan = MeasurementPlan.repeat(StabilizerCode.from_name("five_qubit"), copies=3)
+        >>> WordDecoder(plan).decode_syndromes([[1, 0, 0, 0, 1, 0, 0, 0, 0, 0, 1, 0]])
+        (array([[1, 0, 0, 0]], dtype=uint8), array([False]))
         """
         syndromes, failed = self._step_one.decode(self._packed(words, (2,)))
         return unpack(syndromes, self._plan.code.l), failed
@@ -185,6 +201,17 @@ class WordDecoder:
         """Both steps, on 0/1 words of shape (shots, N) or (shots, rounds, N).
 
         Rounds are as measured, with no correction applied between them.
+
+        Returns:
+            The last syndrome that step 1 decoded, and the product of all the corrections.
+
+        Raises:
+            InputError: If the words have another shape, or hold other numbers.
+
+        >>> from qds_stim import StabilizerCode
+        >>> plan = MeasurementPlan.from_name(StabilizerCode.from_name("five_qubit"), "none")
+        >>> WordDecoder(plan).decode([[[0, 0, 0, 0], [0, 0, 0, 1]]]).syndromes
+        array([[0, 0, 0, 1]], dtype=uint8)
         """
         packed, code = self._packed(words, (2, 3)), self._plan.code
         rounds = packed[None] if packed.ndim == 2 else packed.transpose(1, 0, 2)

@@ -18,6 +18,7 @@ from qds_stim.decoders.two_step import correct_rounds
 from qds_stim.design.search import Clock
 from qds_stim.faults.fault_check import check_faults
 from qds_stim.plans.plan import MeasurementPlan
+from qds_stim.tolerance.round_events import fault_words
 
 _CONFIRMING_NOISE = CircuitNoise.from_p(1e-3)
 _MOVES = 6000
@@ -33,18 +34,14 @@ class _Tails:
         self._steps = StepOne(d.sm_code), depolarizing_step_two(d, 1e-3)
         positions, qubits = np.tile(np.repeat(paulis.support(d.measured).nonzero(), 3, axis=1), 2)
         errors = np.arange(len(qubits)) % 3
-        self._positions, self._bits = positions, pack(np.eye(plan.measurements, dtype=np.uint8))
+        self._positions, self._flipped = positions, np.arange(len(qubits)) >= len(qubits) // 2
         self._codewords = pack(paulis.one_qubit_classes(d.measured))[errors, qubits]
         self._classes = pack(paulis.one_qubit_classes(d.class_operators))[errors, qubits]
         self._syndromes = pack(paulis.one_qubit_classes(d.checks))[errors, qubits]
-        self._flips = self._bits[positions]
-        self._flips[: len(positions) // 2] = 0
 
     def faults(self, order: Indices) -> tuple[int, int]:
         """How many single faults cause a logical failure, and how many a wrong syndrome."""
-        later = np.empty_like(self._bits)
-        later[order[::-1]] = np.bitwise_xor.accumulate(self._bits[order[::-1]])
-        words = self._codewords & (later ^ self._bits)[self._positions] ^ self._flips
+        words = fault_words(self._codewords, self._positions, self._flipped, order)
         decoded, _ = self._steps[0].decode(words)
         wrong = (decoded.any(axis=1) & (decoded != self._syndromes).any(axis=1)).nonzero()[0]
         rounds = np.array([words[wrong], self._codewords[wrong]])

@@ -30,8 +30,8 @@ from qds_stim.tolerance.explanations import (
 from qds_stim.tolerance.round_events import (
     DETECTS,
     KEY_BITS,
+    ErrorSector,
     Events,
-    Sector,
     key_matrix,
     position_keys,
     round_events,
@@ -229,7 +229,9 @@ class Pool:
         space: All this as the kernels take it.
     """
 
-    def __init__(self, code: StabilizerCode, sector: Sector, columns: Bits, faults: int) -> None:
+    def __init__(
+        self, code: StabilizerCode, sector: ErrorSector, columns: Bits, faults: int
+    ) -> None:
         stabilizers = gf2.matmul(columns, code.checks)
         own = sector.positions(stabilizers)
         actions, weights = sector.actions(stabilizers[own]), paulis.weights(stabilizers[own])
@@ -259,7 +261,7 @@ class Pool:
         return np.array_equal(self.space.actions, other.space.actions)
 
 
-def _sectors(code: StabilizerCode, *, split: bool) -> list[Sector]:
+def _sectors(code: StabilizerCode, *, split: bool) -> list[ErrorSector]:
     return sectors_of(np.vstack([code.logicals, code.checks]), split=split)
 
 

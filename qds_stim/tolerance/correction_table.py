@@ -31,7 +31,7 @@ BYTES_PER_WORD = 41  # at most: a key, a correction, its odds, a flag and four s
 _TIE = 1 - 1e-9
 
 
-class Table(NamedTuple):
+class CorrectionTable(NamedTuple):
     """Each word's correction, the odds that it equals the error, whether it is safe against all
     the word's explanations, and the words' hash table."""
 
@@ -86,7 +86,9 @@ def _choose(groups: Groups, head: int, ball: Ball, most_depth: int) -> np.uint64
 
 
 @kernel
-def _fill(events: Events, ball: Ball, depth: int, safe: int, out: Table) -> tuple[int, float]:
+def _fill(
+    events: Events, ball: Ball, depth: int, safe: int, out: CorrectionTable
+) -> tuple[int, float]:
     """Corrects every word of at most depth events, safely against those of at most safe events.
 
     Returns the number of words, which it stores if out has room, and the total odds of the
@@ -114,17 +116,21 @@ def _fill(events: Events, ball: Ball, depth: int, safe: int, out: Table) -> tupl
     return count, risk
 
 
-def _blank(room: int) -> Table:
+def _blank(room: int) -> CorrectionTable:
     words, corrections = np.empty(room, np.uint64), np.empty(room, np.uint64)
-    return Table(words, corrections, np.empty(room), np.empty(room, bool), index_keys(words[:0]))
+    return CorrectionTable(
+        words, corrections, np.empty(room), np.empty(room, bool), index_keys(words[:0])
+    )
 
 
-def build_table(events: Events, ball: Ball, depth: int) -> Table:
+def build_table(events: Events, ball: Ball, depth: int) -> CorrectionTable:
     """For every word that at most depth events explain."""
     table = _blank(count_sets(events, depth))
     count, _ = _fill(events, ball, depth, depth, table)
     words, corrections = table.words[:count], table.corrections[:count]
-    return Table(words, corrections, table.odds[:count], table.is_safe[:count], index_keys(words))
+    return CorrectionTable(
+        words, corrections, table.odds[:count], table.is_safe[:count], index_keys(words)
+    )
 
 
 def risk_of(events: Events, ball: Ball, tolerated: int) -> float:
@@ -133,7 +139,7 @@ def risk_of(events: Events, ball: Ball, tolerated: int) -> float:
 
 
 @kernel
-def look_up(table: Table, extra: Events, words: Limbs) -> tuple[Limbs, Flags, Flags]:
+def look_up(table: CorrectionTable, extra: Events, words: Limbs) -> tuple[Limbs, Flags, Flags]:
     """Each word's correction, which words have none, and which are in the table with no safe one.
 
     A word that is not in the table is tried without each of the extra events. The likeliest such

@@ -1,4 +1,13 @@
-"""The sets of events that explain each word, and the corrections that are safe for all of them."""
+"""The sets of events that explain each word, and the corrections that are safe for all of them.
+
+A set of a few events explains the word that it gives. Only the sets with one event fewer are
+stored. The words are divided into parts by their lowest bits, so the sets of one part can be listed
+without the others, and are grouped within the cache.
+
+A correction is safe against an explanation with s faults if it leaves an error of weight at most s,
+up to a stabilizer or a gauge operator. A round tolerates T if each word has one correction that is
+safe against all its explanations by at most T events.
+"""
 
 import itertools
 import math
@@ -12,10 +21,7 @@ from qds_stim.bits import Floats, Indices, Limbs
 from qds_stim.jit import kernel
 from qds_stim.tolerance.round_events import Events
 
-# Every set of a few events, grouped by the word that it gives. Such a set explains its word.
-#
-# Only the sets with one event fewer are stored. The words are divided into parts by their lowest
-# bits, so the sets of one part can be listed without the others, and are grouped within the cache.
+HEAVY = 2**20  # stands for any weight beyond a ball's radius
 
 # For a function that only kernels call. It compiles much sooner, having no wrapper for Python.
 _allocating = register_jitable(error_model="numpy")
@@ -209,15 +215,6 @@ def group_part(
             slacks[at] = min(slacks[at], slack)
             odds[at] += events.odds[event] * sets.odds[rest]
     return found
-
-
-# Which corrections are safe for a word.
-#
-# A correction is safe against an explanation with s faults if it leaves an error of weight at most
-# s, up to a stabilizer. A round tolerates T if each word has one correction that is safe against
-# all its explanations by at most T events.
-
-HEAVY = 2**20  # stands for any weight beyond a ball's radius
 
 
 class Ball(NamedTuple):

@@ -1,10 +1,11 @@
 """The events that can explain a round's word: errors that come in, and faults.
 
 With verified cats a fault is a flipped outcome, an error on one data qubit from some position on,
-or both within one measurement (Delfosse and Reichardt, arXiv:2008.05051).
+or both within one measurement (Delfosse and Reichardt, arXiv:2008.05051). `fault_words` gives the
+word that such a fault leaves, and `round_events` lists the keys of all those words.
 
 Words and classes are held as keys of 64 bits, which add as they do. Up to 64 bits a key is exact.
-Beyond that it is a random linear hash, which two given values share with probability 2^-64.
+Beyond that it is the linear hash, which two given values share with probability 2^-64.
 """
 
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ import numpy as np
 from qds_stim import paulis
 from qds_stim.bits import Bits, Bytes, Flags, Floats, Indices, Limbs, pack
 from qds_stim.jit import kernel
-from qds_stim.linear_map import LinearMap
+from qds_stim.linear_map import LinearMap, hash_matrix
 
 KEY_BITS = 64
 _TOUCHES, DETECTS = 1, 2  # what a measurement can do to a one-qubit error
@@ -45,13 +46,31 @@ class Events(NamedTuple):
         return Events._make(np.asarray(field)[which] for field in self)
 
 
+def fault_words(codewords: Limbs, positions: Indices, flipped: Flags, order: Indices) -> Limbs:
+    """The word that each fault leaves in its own round.
+
+    Only the later measurements see its data error, so the word is the tail of a codeword.
+
+    Args:
+        codewords: The word that each fault's data error would give in a whole round.
+        positions: The measurement in which each fault happens.
+        flipped: Whether it flips that outcome too.
+        order: All the positions, in the order of time.
+    """
+    own = np.zeros((len(order), codewords.shape[1]), np.uint64)
+    own[order, order >> 6] = np.uint64(1) << (order & 63).astype(np.uint64)
+    later = own.copy()
+    later[order[::-1]] ^= np.bitwise_xor.accumulate(own[order[::-1]])
+    return codewords & later[positions] | own[positions] * flipped[:, None]
+
+
 def key_matrix(width: int) -> Bits:
     """Takes bits to their key. It mixes the low bits well, and is invertible up to 64 rows."""
-    matrix = np.random.default_rng(0).integers(2, size=(width, KEY_BITS), dtype=np.uint8)
-    return np.tril(matrix, -1) | np.eye(width, KEY_BITS, dtype=np.uint8)
+    return np.tril(hash_matrix(width), -1) | np.eye(width, KEY_BITS, dtype=np.uint8)
 
 
 def position_keys(length: int) -> Limbs:
+    """The key of a flip at each position."""
     return pack(key_matrix(length))[:, 0].copy()
 
 
@@ -92,7 +111,7 @@ def round_events(actions: Bytes, classes: Limbs, keys: Limbs) -> Events:
 
 
 @dataclass(frozen=True, eq=False)
-class Sector:
+class ErrorSector:
     """Errors that are judged together: all of them, or the X or the Z errors of a split plan.
 
     Attributes:
@@ -134,14 +153,14 @@ class Sector:
         return events.take(events.slacks == 0)
 
 
-def sectors_of(operators: Bits, *, split: bool) -> list[Sector]:
+def sectors_of(operators: Bits, *, split: bool) -> list[ErrorSector]:
     """The sectors of a code with these class operators: the Z errors and the X errors, or all."""
     n = operators.shape[1] // 2
     x, z = np.split(np.eye(2 * n, dtype=np.uint8), 2)
     if not split:
-        return [Sector(np.vstack([x, z, x ^ z]), operators, np.ones(len(operators), bool))]
+        return [ErrorSector(np.vstack([x, z, x ^ z]), operators, np.ones(len(operators), bool))]
     return [
-        Sector(z if paulis.has_x(operators[own]).any() else x, operators[own], own)
+        ErrorSector(z if paulis.has_x(operators[own]).any() else x, operators[own], own)
         for own in paulis.halves(operators)
     ]
 

@@ -7,8 +7,7 @@ from oracles import all_words, distance, plan_of, words_up_to
 
 import qds_stim as qds
 from qds_stim.bits import pack, unpack
-from qds_stim.decoders import codeword_search as ordered_search
-from qds_stim.decoders import step_one as coset_table
+from qds_stim.decoders import codeword_search, step_one
 from qds_stim.decoders.codeword_search import BchDecoder
 from qds_stim.decoders.step_one import StepOne
 from qds_stim.plans import bch
@@ -80,7 +79,7 @@ def test_soft_decoding_finds_the_most_likely_codeword(table_bits, l, extra, seed
     p = rng.choice([1e-4, 0.01, 0.05, 0.2, 0.45, 0.9], l + extra)
     words = noisy_words(code.generator_matrix, np.arange(60) % (l + extra), rng)[1]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(coset_table, "MAX_TABLE_BITS", table_bits)
+        patch.setattr(step_one, "MAX_TABLE_BITS", table_bits)
         syndromes, failed = run(code, words, p)
     costs = np.log((1 - p) / p)
     every = ((all_words(l) @ code.generator_matrix % 2)[:, None] ^ words) @ costs
@@ -98,7 +97,7 @@ def test_bounded_decoding_of_any_code(table_bits, l, extra, seed):
     t = (distance(matrix) - 1) // 2
     words = noisy_words(matrix, np.arange(60) % (t + 3), rng)[1]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(coset_table, "MAX_TABLE_BITS", table_bits)
+        patch.setattr(step_one, "MAX_TABLE_BITS", table_bits)
         syndromes, failed = run(single_block(matrix, t), words)
     distances = ((all_words(l) @ matrix % 2)[:, None] ^ words).sum(axis=2)
     assert np.array_equal(failed, distances.min(axis=0) > t)
@@ -119,8 +118,8 @@ def test_ordered_statistics_is_close_to_exact(monkeypatch):
     code = random_sm_code(18, 36, rng)
     words, p = noisy_words(code.generator_matrix, [8] * 300, rng)[1], rng.uniform(0.01, 0.2, 54)
     exact = run(code, words, p)[0]
-    monkeypatch.setattr(ordered_search, "MAX_EXACT_RANK", 0)
-    monkeypatch.setattr(ordered_search, "_SOFT_BUDGET", 2000)
+    monkeypatch.setattr(codeword_search, "MAX_EXACT_RANK", 0)
+    monkeypatch.setattr(codeword_search, "_SOFT_BUDGET", 2000)
     assert (run(code, words, p)[0] == exact).all(axis=1).mean() > 0.97
 
 

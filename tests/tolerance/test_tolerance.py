@@ -10,6 +10,9 @@ from hypothesis import strategies as st
 from oracles import plan_of, random_code
 
 import qds_stim as qds
+from qds_stim.bits import pack
+from qds_stim.linear_map import LinearMap
+from qds_stim.tolerance.round_events import fault_words, key_matrix, sectors_of
 from qds_stim.tolerance.tolerated_faults import Tolerance, tolerated_faults
 
 CODES = {name: qds.StabilizerCode.from_name(name) for name in ("five_qubit", "steane")}
@@ -113,6 +116,20 @@ def test_two_faults_against_brute_force():
 def test_the_built_in_plans(code, faults):
     for sm, expected in faults.items():
         assert tolerated_faults(plan_of(code, sm, True)) == Tolerance(expected, is_bound=False)
+
+
+@pytest.mark.parametrize("sm", ["bch:2", "repeat:12"])
+def test_the_word_of_a_fault_and_its_key(sm):
+    plan = plan_of("steane", sm)
+    (sector,) = sectors_of(np.vstack([plan.code.logicals, plan.code.checks]), split=False)
+    events, length = sector.events(plan.checks), plan.measurements
+    faults = events.take((events.slacks == 1) & (events.errors >= 0))
+    seen = sector.errors[faults.errors] @ np.roll(plan.checks, 7, axis=1).T % 2
+    expected = seen * (np.arange(length) > faults.positions[:, None])
+    expected[np.arange(len(seen)), faults.positions] = 1
+    words = fault_words(pack(seen), faults.positions, np.ones(len(seen), bool), np.arange(length))
+    assert np.array_equal(words, pack(expected))
+    assert np.array_equal(LinearMap(key_matrix(length))(words)[:, 0], faults.words)
 
 
 def test_bounded_work_says_so():
