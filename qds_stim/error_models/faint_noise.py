@@ -14,6 +14,8 @@ import stim
 FAINT = 1e-13  # a decoder's priors need no mending above this, and its resume key must not move
 _CHANNELS = ("DEPOLARIZE1", "DEPOLARIZE2", "PAULI_CHANNEL_1")
 _ARGUMENTS = re.compile(rf"^ *(?:{'|'.join(_CHANNELS)})(?:\[[^\]]*\])?\(([^)]*)\)", re.MULTILINE)
+_ONE_QUBIT = re.compile(r"^ *PAULI_CHANNEL_1(?:\[[^\]]*\])?\(([^)]*)\)", re.MULTILINE)
+_DIGITS = 1 + 1e-4  # a circuit's text has six digits to a probability
 
 
 def has_faint_noise(circuit: stim.Circuit, below: float = FAINT) -> bool:
@@ -60,3 +62,21 @@ def _independent(x: float, y: float, z: float) -> float:
     """The rate of the X among independent X, Y and Z errors that make up this channel."""
     excess = max(0.0, x * (1 - x - y - z) - y * z)
     return -math.expm1(math.log1p(-4 * excess / (1 - 2 * (y + z))) / 2) / 2
+
+
+def _factors(x: float, y: float, z: float) -> bool:
+    """Whether independent X, Y and Z errors can make up this channel."""
+    none = (1 - x - y - z) * _DIGITS
+    return x + y + z > 0.5 or (x * none >= y * z and y * none >= x * z and z * none >= x * y)
+
+
+def exact_error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel | None:
+    """None if Stim could only approximate the noise. Stim says so itself, except that it passes
+    any one-qubit channel that it can match to within 1e-14, and so every one that is faint."""
+    channels = set(_ONE_QUBIT.findall(str(circuit)))
+    if not all(_factors(*map(float, channel.split(","))) for channel in channels):
+        return None
+    try:
+        return circuit.detector_error_model()
+    except ValueError:
+        return None

@@ -1,20 +1,32 @@
-"""Estimates of failure rates that are too small to sample."""
+"""Failure rates too small to sample, estimated from sets of faults of each weight.
 
-import contextlib
+One stratum is sampled at a time, for one circuit or for several that differ only in their rates.
+"""
+
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import sinter
 import stim
 
-from qds_stim.bits import Bytes, Flags, Indices
+from qds_stim.bits import Bytes, Floats, Indices
 from qds_stim.circuits.description import Description
 from qds_stim.decoders.registry import find_decoder
 from qds_stim.decoders.two_step import CompiledTwoStep
 from qds_stim.errors import InputError, require_int, require_number, require_type, unknown_name
-from qds_stim.faults.evaluator import OutOfTime, Trial, default_decoder, find_description
+from qds_stim.faults.evaluator import (
+    DISCARDED,
+    RIGHT,
+    WRONG,
+    Evaluator,
+    Judge,
+    Pace,
+    default_decoder,
+    find_description,
+    judge_for,
+)
 from qds_stim.faults.strata import (
     FIRST_SAMPLES,
     Cell,
@@ -26,16 +38,15 @@ from qds_stim.faults.strata import (
     weight_distribution,
 )
 
-# Sampling a stratum at a time, for one circuit or for several that differ only in their rates.
-
 FAILURES = ("logical", "syndrome")
+_TABLE_SAMPLES = 20_000
 
 
 @dataclass
-class Point:
+class _Point:
     """One circuit: its decoder, the probability of each stratum, and what has been seen so far."""
 
-    trial: Trial
+    judge: Judge
     masses: Masses
     tally: Tally
     can_discard: bool
@@ -77,18 +88,18 @@ def _masses(circuits: Sequence[CircuitFaults]) -> list[Masses]:
     return masses
 
 
-def _harmless_flips(trial: Trial, faults: CircuitFaults) -> int:
+def _harmless_flips(judge: Judge, faults: CircuitFaults) -> int:
     """How many flips the decoder is known to undo, whatever else happens."""
     kinds = faults.data, faults.flips
     is_small = sum(kind.count(1) for kind in kinds) * faults.effects.width < 10**7
-    decoder = getattr(trial.decoder, "inner", None)
-    if not (isinstance(decoder, CompiledTwoStep) and is_small and trial.postselected is None):
+    decoder = getattr(judge.decoder, "inner", None)
+    if not (isinstance(decoder, CompiledTwoStep) and is_small and judge.postselected is None):
         return 0
     singles = (kind.unrank(1, np.arange(int(kind.count(1))))[0] for kind in kinds)
     return decoder.harmless_flips(*(faults.effects.shots(sets)[0] for sets in singles))
 
 
-class Survey:
+class _Survey:
     """The circuits share their sets of faults, and each has its own decoder to judge them.
 
     Attributes:
@@ -116,29 +127,21 @@ class Survey:
         masses = _masses(every)
         # At the highest rates, the probabilities of heavy sets are the furthest from underflow.
         self._faults = faults = max(every, key=lambda each: each.expected)
-        trials = [
-            Trial(circuit, decoder, faults.effects, postselect=postselect, compared=compared)
+        judges = [
+            replace(judge_for(circuit, decoder, postselect=postselect), compared=compared)
             for circuit in circuits
         ]
-        self.harmless = min(_harmless_flips(trial, faults) for trial in trials)
+        self.harmless = min(_harmless_flips(judge, faults) for judge in judges)
         self.points = [
-            Point(trial, own, Tally(own.grid.shape, self.harmless), trial.postselected is not None)
-            for trial, own in zip(trials, masses, strict=True)
+            _Point(judge, own, Tally(own.grid.shape, self.harmless), judge.postselected is not None)
+            for judge, own in zip(judges, masses, strict=True)
         ]
-
-    def _judge(self, points: list[Point], sets: Indices, deadline: float) -> Flags:
-        """For each point, which sets fail and which are kept."""
-        found = np.zeros((len(points), 2, len(sets)), bool)
-        for point, (failed, kept) in zip(points, found, strict=True):
-            v = point.trial.verdicts(sets, deadline)
-            failed[:] = v.wrong | v.discarded if self._discards_fail else v.wrong
-            kept[:] = ~v.rejected if self._discards_fail else ~(v.rejected | v.discarded)
-            point.can_discard |= not kept.all()
-        return found
+        self._paces: dict[Cell, Pace] = {}
+        self._latest: Pace | None = None
 
     def refine(
         self,
-        points: list[Point],
+        points: list[_Point],
         cell: Cell,
         samples: int,
         rng: np.random.Generator,
@@ -146,32 +149,34 @@ class Survey:
     ) -> int:
         """Samples a stratum, or enumerates it if that costs little more. Returns the cost."""
         (w_q, w_s), data, flips = cell, self._faults.data, self._faults.flips
-        batch = points[0].trial.pace.most
-        if (size := data.count(w_q) * flips.count(w_s)) > 4 * samples:
-            for start in range(0, samples, batch):
-                count = min(batch, samples - start)
-                sets = np.hstack([data.draw(w_q, count, rng), flips.draw(w_s, count, rng)])
-                hits = self._judge(points, sets, deadline).sum(axis=2).tolist()
-                for point, (failed, kept) in zip(points, hits, strict=True):
-                    point.tally.add_samples(cell, count, failed, kept)
-            return samples
-        shares = np.zeros((len(points), 2))
-        for start in range(0, int(size), batch):
-            ranks = np.divmod(
-                np.arange(start, min(start + batch, int(size))), int(flips.count(w_s))
-            )
-            data_sets, data_p = data.unrank(w_q, ranks[0])
-            flip_sets, flip_p = flips.unrank(w_s, ranks[1])
+        size = data.count(w_q) * flips.count(w_s)
+        is_listed = size <= 4 * samples
+
+        def drawn(numbers: Indices) -> tuple[Indices, None]:
+            count = len(numbers)
+            return np.hstack([data.draw(w_q, count, rng), flips.draw(w_s, count, rng)]), None
+
+        def listed(numbers: Indices) -> tuple[Indices, Floats]:
+            data_ranks, flip_ranks = np.divmod(numbers, int(flips.count(w_s)))
+            data_sets, data_p = data.unrank(w_q, data_ranks)
+            flip_sets, flip_p = flips.unrank(w_s, flip_ranks)
             weights = data_p / data.probability(w_q) * (flip_p / flips.probability(w_s))
-            shares += self._judge(points, np.hstack([data_sets, flip_sets]), deadline) @ weights
-        for point, share in zip(points, shares, strict=True):
-            point.tally.set_exact(cell, int(size), *share)
-        return int(size)
+            return np.hstack([data_sets, flip_sets]), weights
 
-
-# Failure rates too small to sample, from sets of faults of each weight.
-
-_TABLE_SAMPLES = 20_000
+        # A decoder can be far slower on a heavier stratum, so each has a pace of its own.
+        effects = self._faults.effects
+        pace = self._latest = self._paces.setdefault(cell, Pace(effects.width, like=self._latest))
+        evaluator = Evaluator(effects, [point.judge for point in points])
+        source, count = (listed, int(size)) if is_listed else (drawn, samples)
+        done, totals = evaluator.totals(source, range(count), pace, deadline=deadline)
+        for point, fates in zip(points, totals.tolist(), strict=True):
+            failed = fates[WRONG] + fates[DISCARDED] * self._discards_fail
+            point.can_discard |= fates[DISCARDED] > 0 and not self._discards_fail
+            if not is_listed:
+                point.tally.add_samples(cell, done, int(failed), int(failed + fates[RIGHT]))
+            elif done == count:
+                point.tally.set_exact(cell, count, failed, failed + fates[RIGHT])
+        return done
 
 
 @dataclass(frozen=True)
@@ -215,14 +220,14 @@ class _Rules:
 
 
 def _run(
-    survey: Survey,
+    survey: _Survey,
     rules: _Rules,
     table_up_to: Cell = (0, 0),
     progress: Callable[[Estimate], None] | None = None,
 ) -> list[Estimate]:
     rng, spent, unsettled = np.random.default_rng(rules.seed), 0, survey.points
 
-    def result(point: Point, *, with_table: bool = False) -> Estimate:
+    def result(point: _Point, *, with_table: bool = False) -> Estimate:
         numbers = point.tally.result(point.masses, can_discard=point.can_discard)
         return Estimate(*numbers, spent, point.tally.table(point.masses) if with_table else {})
 
@@ -232,19 +237,18 @@ def _run(
         if not 0 < w_s <= survey.harmless:
             spent += survey.refine(unsettled, (w_q, w_s), _TABLE_SAMPLES, rng)
     deadline = time.monotonic() + rules.seconds
-    with contextlib.suppress(OutOfTime):
-        while spent < rules.max_samples:
-            found = [(p, now) for p in unsettled if not rules.are_met(now := result(p))]
-            unsettled = [point for point, _ in found]
-            doubt = sum(p.tally.doubt(p.masses, can_discard=p.can_discard) for p in unsettled)
-            if not np.any(doubt):
-                break
-            if progress:
-                progress(found[0][1])
-            # Doubling a stratum's samples removes a fixed part of its doubt.
-            costs = np.maximum(unsettled[0].tally.samples, FIRST_SAMPLES)
-            w_q, w_s = map(int, np.unravel_index(np.argmax(doubt / costs), costs.shape))
-            spent += survey.refine(unsettled, (w_q, w_s), int(costs[w_q, w_s]), rng, deadline)
+    while spent < rules.max_samples and time.monotonic() <= deadline:
+        found = [(p, now) for p in unsettled if not rules.are_met(now := result(p))]
+        unsettled = [point for point, _ in found]
+        doubt = sum(p.tally.doubt(p.masses, can_discard=p.can_discard) for p in unsettled)
+        if not np.any(doubt):
+            break
+        if progress:
+            progress(found[0][1])
+        # Doubling a stratum's samples removes a fixed part of its doubt.
+        costs = np.maximum(unsettled[0].tally.samples, FIRST_SAMPLES)
+        w_q, w_s = map(int, np.unravel_index(np.argmax(doubt / costs), costs.shape))
+        spent += survey.refine(unsettled, (w_q, w_s), int(costs[w_q, w_s]), rng, deadline)
     return [result(point, with_table=True) for point in survey.points]
 
 
@@ -284,7 +288,7 @@ def estimate(
     '3e-11'
     """
     rules = _Rules(precision, seconds, seed, max_samples)
-    return _run(Survey([circuit], decoder, failure, postselect), rules, table_up_to, progress)[0]
+    return _run(_Survey([circuit], decoder, failure, postselect), rules, table_up_to, progress)[0]
 
 
 def estimate_curve(
@@ -306,4 +310,4 @@ def estimate_curve(
     if not circuits:
         raise InputError("A curve needs at least one circuit.")
     rules = _Rules(precision, seconds, seed)
-    return _run(Survey(circuits, decoder, failure, postselect), rules)
+    return _run(_Survey(circuits, decoder, failure, postselect), rules)

@@ -1,15 +1,22 @@
-"""Decoding sets of faults, and judging the answers."""
+"""The one evaluator of fault sets, for the sampler, `estimate` and `faults`.
+
+A `Judge` decodes shots and gives each its fate, by sinter's rules. An `Evaluator` turns sets of
+faults into shots for its judges. It goes at a `Pace`: in batches that take a moment, however slow
+the decoder is and however wide the shots are.
+"""
 
 import contextlib
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import sinter
 import stim
 
-from qds_stim.bits import Bytes, Floats, Indices, nonzero_rows
+from qds_stim.bits import Bytes, Flags, Floats, Indices, nonzero_rows
 from qds_stim.circuits.description import Description
 from qds_stim.decoders.registry import (
     compile_decoder,
@@ -17,17 +24,22 @@ from qds_stim.decoders.registry import (
     postselection_mask,
     require_suitable,
 )
-from qds_stim.decoders.verdicts import Verdicts, judge
+from qds_stim.decoders.verdicts import FAILED
 from qds_stim.error_models.described_model import detector_slots
 from qds_stim.error_models.fault_list import plain_error_model
 from qds_stim.errors import InputError, require_type
 from qds_stim.faults.fault_sets import Effects
 
-# Batches that take a moment, however slow the decoder is and however wide the shots are.
-
 BATCH_SECONDS = 0.1
 _MOST_SHOTS = 2**15
 _MOST_BYTES = 2**22
+_CAUTION = 100  # shots of a new kind are taken to be up to this many times as slow
+
+# The fates of a shot. The decoder discards it, or a postselected detector rejects it.
+RIGHT, WRONG, DISCARDED, REJECTED = FATES = range(4)
+
+# Gives the sets of faults with these numbers, and their weights unless each counts once.
+SetSource = Callable[[Indices], tuple[Indices, Floats | None]]
 
 
 class Pace:
@@ -38,82 +50,132 @@ class Pace:
         most: The size that memory allows.
     """
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, like: "Pace | None" = None) -> None:
         self.most = max(256, min(_MOST_BYTES // max(width, 1), _MOST_SHOTS))
-        self.size, self._quickest = 1, math.inf
+        self._quickest, self._speed = math.inf, 0.0
+        safe = like._speed * BATCH_SECONDS / _CAUTION if like else 0
+        self.size = int(max(1, min(safe, self.most)))
 
-    @contextlib.contextmanager
-    def timing(self, shots: int) -> Iterator[None]:
-        """Wraps the work on one batch."""
-        start = time.monotonic()
-        yield
-        seconds = max(time.monotonic() - start, 1e-9)
+    def batches(self, total: int, deadline: float = math.inf) -> Iterator[slice]:
+        """Cuts up range(total), and times the caller's work on each part. It gives the first part
+        however late that is, and stops short of the total once the deadline has passed."""
+        done = 0
+        while done < total:
+            start = time.monotonic()
+            if done and start > deadline:
+                return
+            # A small remainder would be a poor guide to the next size, so it comes along.
+            shots = total - done if total - done < 2 * self.size else self.size
+            if self._speed:
+                shots = int(max(1, min(shots, self._speed * (deadline - start))))
+            yield slice(done, done + shots)
+            done += shots
+            self._learn(shots, max(time.monotonic() - start, 1e-9))
+
+    def _learn(self, shots: int, seconds: float) -> None:
         # If even the quickest call is slow, much of that may be a cost that all its shots share.
-        self._quickest = min(self._quickest, seconds)
-        in_time = shots * max(BATCH_SECONDS, 3 * self._quickest) / seconds
+        self._quickest, self._speed = min(self._quickest, seconds), shots / seconds
+        in_time = self._speed * max(BATCH_SECONDS, 3 * self._quickest)
         self.size = max(1, int(min(in_time, max(self.size, 4 * shots), self.most)))
 
 
-# The fate of each shot of a sinter task: right, wrong or discarded.
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """A decoder, and the masks that say what becomes of a shot. Everything is packed.
 
-RIGHT, WRONG, DISCARDED = range(3)
+    Attributes:
+        decoder: It never sees a rejected shot, and its answers are checked as sinter checks them.
+        postselected: The detectors that reject a shot.
+        discarding: The observables on which a mistake discards the shot.
+        compared: The observables that count, if not all of them.
+    """
 
+    decoder: sinter.CompiledDecoder
+    postselected: Bytes | None = None
+    discarding: Bytes | None = None
+    compared: Bytes | None = None
 
-class Referee(sinter.CompiledDecoder):
-    """A decoder together with a task's postselection. It checks the decoder as sinter does."""
+    def passes(self, events: Bytes) -> Flags | slice:
+        """Selects the shots that are not rejected."""
+        is_selective = self.postselected is not None
+        return ~nonzero_rows(events & self.postselected) if is_selective else slice(None)
 
-    def __init__(self, decoder: sinter.CompiledDecoder, task: sinter.Task, observables: int):
-        self._decoder, self._width = decoder, -(-observables // 8)
-        self._detector_mask = task.postselection_mask
-        self._observable_mask = task.postselected_observables_mask
-        self._predictions = np.zeros((0, self._width), np.uint8)
+    def fates(self, events: Bytes, observables: Bytes) -> Bytes:
+        """Decodes the shots, and returns the fate of each."""
+        fates, passes = np.full(len(events), REJECTED, np.uint8), self.passes(events)
+        if len(shown := events[passes]):
+            answers = self.decoder.decode_shots_bit_packed(bit_packed_detection_event_data=shown)
+            fates[passes] = self.mark(answers, observables[passes])
+        return fates
 
-    def watched(self, circuit: stim.Circuit) -> Bytes:
-        """The packed detectors on which a shot's fate, or a warning of a fired check, can depend.
-
-        A decoder that looks at only some detectors has them, packed, as `reads`.
-        """
-        reads = getattr(getattr(self._decoder, "inner", None), "reads", None)
-        if reads is None:
-            return np.full(-(-circuit.num_detectors // 8), 0xFF, np.uint8)
-        masks = reads, self._detector_mask, postselection_mask(circuit)
-        return np.bitwise_or.reduce([mask for mask in masks if mask is not None])
-
-    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bytes) -> Bytes:
-        events = bit_packed_detection_event_data
-        found = self._decoder.decode_shots_bit_packed(bit_packed_detection_event_data=events)
-        shapes = (len(events), self._width), (len(events), self._width + 1)
-        if (
-            not isinstance(found, np.ndarray)
-            or found.dtype != np.uint8
-            or found.shape not in shapes
-        ):
+    def mark(self, answers: Bytes, observables: Bytes) -> Bytes:
+        """The fates that these answers earn. A search in vain is wrong, whatever it guessed."""
+        shots, width = observables.shape
+        is_bytes = isinstance(answers, np.ndarray) and answers.dtype == np.uint8
+        if not is_bytes or answers.shape not in ((shots, width), (shots, width + 1)):
             raise ValueError(
-                f"The decoder must return a uint8 array of shape {shapes[0]}, or with one more "
-                "column for discards."
+                f"The decoder must return a uint8 array of shape {(shots, width)}, or with one "
+                "more column for discards."
             )
-        self._predictions = found
-        return found
+        mistakes = answers[:, :width] ^ observables
+        counted = mistakes if self.compared is None else mistakes & self.compared
+        fates = nonzero_rows(counted).view(np.uint8)
+        if answers.shape[1] > width:
+            fates[answers[:, width] != 0] = DISCARDED
+            fates[answers[:, width] == FAILED] = WRONG
+        if self.discarding is not None:
+            fates[nonzero_rows(mistakes & self.discarding)] = DISCARDED
+        return fates
+
+
+def count_fates(fates: Bytes, weights: Floats | None = None) -> np.ndarray:
+    """How many shots meet each fate, or the sum of their weights."""
+    return np.bincount(fates, weights, len(FATES))
+
+
+class Totals(NamedTuple):
+    """How many sets were judged, and for each judge the weight of those that met each fate."""
+
+    sets: int
+    weights: Floats
+
+
+class Evaluator:
+    """Puts the shots that sets of faults cause before one judge, or before several."""
+
+    def __init__(self, effects: Effects, judges: Sequence[Judge]) -> None:
+        self._effects, self._judges = effects, judges
 
     def totals(
-        self, events: Bytes, observables: Bytes, weights: Floats | None = None
-    ) -> np.ndarray:
-        """How many of these packed shots meet each fate, or the sum of their weights."""
-        verdicts = judge(self, events, observables, self._detector_mask)
-        lost = verdicts.rejected | verdicts.discarded
-        if self._observable_mask is not None and verdicts.wrong.any():
-            decoded = ~verdicts.rejected
-            mistakes = self._predictions[:, : self._width] ^ observables[decoded]
-            lost[decoded] |= nonzero_rows(mistakes & self._observable_mask)
-        fates = np.maximum(lost * np.uint8(DISCARDED), verdicts.wrong * np.uint8(WRONG))
-        return np.bincount(fates, weights, 3)
+        self,
+        source: SetSource,
+        numbers: range,
+        pace: Pace,
+        *,
+        deadline: float = math.inf,
+        watch: Callable[[Indices, Bytes], None] | None = None,
+    ) -> Totals:
+        """Judges the sets with these numbers in turn, until they end or the deadline passes.
 
-
-# A decoder on trial against chosen sets of faults, for `estimate` and `faults`.
-
-
-class OutOfTime(Exception):
-    """The deadline of a trial has passed."""
+        Sets are made and summed in blocks of a fixed size, so the pace has no effect on a seeded
+        result. watch is shown each batch: its sets, and a row of their fates for each judge.
+        """
+        done, sums = 0, np.zeros((len(self._judges), len(FATES)))
+        for start in numbers[:: pace.most]:
+            sets, weights = source(np.arange(start, min(start + pace.most, numbers.stop)))
+            fates, stop = np.empty((len(self._judges), len(sets)), np.uint8), 0
+            for part in pace.batches(len(sets), deadline):
+                shots, stop = self._effects.shots(sets[part]), part.stop
+                for row, judge in zip(fates, self._judges, strict=True):
+                    row[part] = judge.fates(*shots)
+                if watch:
+                    watch(sets[part], fates[:, part])
+            for total, row in zip(sums, fates[:, :stop], strict=True):
+                total += count_fates(row, None if weights is None else weights[:stop])
+            done += stop
+            if time.monotonic() > deadline:
+                break
+        return Totals(done, sums)
 
 
 def find_description(circuit: stim.Circuit) -> Description | None:
@@ -141,39 +203,7 @@ def default_decoder(circuit: stim.Circuit, description: Description | None) -> s
     return "bposd"
 
 
-class Trial:
-    """One circuit's decoder and postselection, and the effects of its faults.
-
-    Attributes:
-        decoder: The compiled decoder.
-        postselected: The packed detectors that discard a shot, if any do.
-        pace: Says how many sets the decoder gets through in a moment.
-    """
-
-    def __init__(
-        self,
-        circuit: stim.Circuit,
-        decoder: str | sinter.Decoder,
-        effects: Effects,
-        *,
-        postselect: bool,
-        compared: Bytes | None = None,
-    ) -> None:
-        self.decoder = compile_decoder(decoder, circuit, postselect=postselect)
-        self.postselected = postselection_mask(circuit) if postselect else None
-        self.pace = Pace(effects.width)
-        self._effects, self._compared = effects, compared
-
-    def verdicts(self, sets: Indices, deadline: float = np.inf) -> Verdicts:
-        """Decodes the shot of each set, a few at a time if the decoder is slow."""
-        rejected, discarded, wrong = np.zeros((3, len(sets)), bool)
-        part = slice(0, 0)
-        while part.stop < len(sets):
-            if time.monotonic() > deadline:
-                raise OutOfTime
-            part = slice(part.stop, min(part.stop + self.pace.size, len(sets)))
-            with self.pace.timing(part.stop - part.start):
-                shots = self._effects.shots(sets[part])
-                v = judge(self.decoder, *shots, self.postselected, self._compared)
-            rejected[part], discarded[part], wrong[part] = v.rejected, v.discarded, v.wrong
-        return Verdicts(rejected, discarded, wrong)
+def judge_for(circuit: stim.Circuit, decoder: str | sinter.Decoder, *, postselect: bool) -> Judge:
+    """Builds the decoder, and finds the circuit's postselection."""
+    compiled = compile_decoder(decoder, circuit, postselect=postselect)
+    return Judge(compiled, postselection_mask(circuit) if postselect else None)

@@ -1,22 +1,34 @@
-"""Checking which small sets of faults defeat a decoder."""
+"""Checking which small sets of faults defeat a decoder, and finding them in the circuit."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import sinter
 import stim
 
 from qds_stim import paulis
+from qds_stim.bits import Bytes, Indices
 from qds_stim.circuits.description import Description
 from qds_stim.circuits.redrawn_cats import REDRAWN_TAG
 from qds_stim.error_models.fault_list import FaultList, plain_error_model
 from qds_stim.errors import InputError, require_int
-from qds_stim.faults.evaluator import Trial, default_decoder, find_description
+from qds_stim.faults.evaluator import (
+    DISCARDED,
+    REJECTED,
+    WRONG,
+    Evaluator,
+    Pace,
+    default_decoder,
+    find_description,
+    judge_for,
+)
 from qds_stim.faults.fault_sets import Effects, FaultSets
 
-# From an error of the model back to a place in the circuit.
+MAX_FAULT_SETS = 100_000_000
+DEFAULT_SAMPLES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -89,7 +101,7 @@ def _place(flat: stim.Circuit, d: Description | None, location: stim.CircuitErro
     return Place(*_when(flat, d, index), gate, pauli, location.tick_offset)
 
 
-def find_places(
+def _find_places(
     circuit: stim.Circuit, d: Description | None, faults: FaultList, chosen: set[int]
 ) -> dict[int, Place]:
     """A place for each chosen one of the circuit's faults."""
@@ -112,13 +124,6 @@ def find_places(
             )
         places[name] = _place(flat, d, error.circuit_error_locations[0])
     return {fault: places[name] for fault, name in names.items()}
-
-
-# Every small set of faults, or a sample of them, through the real decoder.
-
-MAX_FAULT_SETS = 100_000_000
-DEFAULT_SAMPLES = 1_000_000
-_BATCH = 4096
 
 
 @dataclass(frozen=True)
@@ -199,30 +204,33 @@ def check_faults(
     totals = [math.comb(len(faults.tags), size) for size in range(1, max_faults + 1)]
     tries = _sets_to_try(totals, samples)
     decoder = default_decoder(circuit, description) if decoder is None else decoder
-    trial = Trial(
-        circuit, decoder, Effects(faults.effects, faults.detectors), postselect=postselect
-    )
+    effects = Effects(faults.effects, faults.detectors)
+    evaluator = Evaluator(effects, [judge_for(circuit, decoder, postselect=postselect)])
     uniform = FaultSets(np.full(len(faults.tags), 0.5))
     sampled = tuple(size for size, count in enumerate(tries, 1) if count < totals[size - 1])
-    failing, discarded, done = [0] * max_faults, 0, 0
+    failing, discarded, done, pace = [], 0, 0, None
     examples: dict[tuple[int, ...], None] = {}
+
+    def sets_of(size: int, ranks: Indices) -> tuple[Indices, None]:
+        if size in sampled:
+            return uniform.draw(size, len(ranks), rng), None
+        return uniform.unrank(size, ranks)[0], None
+
+    def watch(sets: Indices, fates: Bytes) -> None:
+        nonlocal done
+        done += len(sets)
+        if len(examples) < max_examples:
+            examples.update(dict.fromkeys(map(tuple, np.sort(sets[fates[0] == WRONG]).tolist())))
+        if progress:
+            progress(done, sum(tries))
+
     for size, count in enumerate(tries, 1):
-        for start in range(0, count, _BATCH):
-            ranks = np.arange(start, min(start + _BATCH, count))
-            is_drawn = size in sampled
-            sets = (
-                uniform.draw(size, len(ranks), rng) if is_drawn else uniform.unrank(size, ranks)[0]
-            )
-            verdicts = trial.verdicts(sets)
-            failing[size - 1] += int(verdicts.wrong.sum())
-            discarded += int(verdicts.rejected.sum() + verdicts.discarded.sum())
-            if len(examples) < max_examples:
-                examples |= dict.fromkeys(map(tuple, np.sort(sets[verdicts.wrong]).tolist()))
-            done += len(sets)
-            if progress:
-                progress(done, sum(tries))
+        pace = Pace(effects.width, like=pace)
+        _, (counts,) = evaluator.totals(partial(sets_of, size), range(count), pace, watch=watch)
+        failing.append(int(counts[WRONG]))
+        discarded += int(counts[DISCARDED] + counts[REJECTED])
     shown = list(examples)[:max_examples]
-    places = find_places(circuit, description, faults, {fault for each in shown for fault in each})
+    places = _find_places(circuit, description, faults, {fault for each in shown for fault in each})
     located = tuple(tuple(places[fault] for fault in example) for example in shown)
     return FaultReport(
         done, sum(failing), discarded, tuple(failing), located, tuple(tries), tuple(totals), sampled

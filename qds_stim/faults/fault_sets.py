@@ -1,62 +1,23 @@
-"""Sets of faults, and the shots that they cause."""
+"""Sets of independent faults: counting, listing and drawing them, and the shots that they cause.
+
+A location fails with its own probability, and then has one of a few equally likely effects. It
+also has a whole-number cost, and a set's level is the sum of its costs. With every cost 1, the
+level is the number of faults. With costs near -log(odds), the likeliest sets have the lowest
+levels.
+
+A set's probability is that of no fault at all, times the product of its odds. Every question here
+is answered from a table whose entry [level, i] sums over the sets among the first i locations.
+The tables only ever add positive terms, so the smallest probabilities keep their precision.
+"""
 
 import math
-import re
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
-import stim
 
 from qds_stim.bits import Bytes, Floats, Indices
 from qds_stim.jit import kernel
-
-# Binomial draws that hold at 1e18 trials, where rounding swamps the usual rejection test.
-
-_NUMPY_TRIALS = 10**6
-_NUMPY_SHAPE = 10**10
-
-
-def _gamma(shape: int, rng: np.random.Generator) -> float:
-    """At a huge shape, Marsaglia and Tsang's method all but never rejects its first proposal."""
-    if shape <= _NUMPY_SHAPE:
-        return float(rng.standard_gamma(shape))
-    centre = shape - 1 / 3
-    return float(centre * (1 + rng.standard_normal() / math.sqrt(9 * centre)) ** 3)
-
-
-def binomial(trials: int, hit: float, miss: float, rng: np.random.Generator) -> int:
-    """The hits among independent trials, whose two outcomes have odds of hit to miss.
-
-    A trial is a uniform number, and hits if it is below p. The k-th smallest of them has a beta
-    distribution, and settles every trial on one side of it. With k near the mean, few steps are
-    needed.
-    """
-    if not hit or not trials:
-        return 0
-    if hit > miss:
-        return trials - binomial(trials, miss, hit, rng)
-    p = hit / (hit + miss)
-    if trials <= _NUMPY_TRIALS and p > 1 / _NUMPY_TRIALS:
-        return int(rng.binomial(trials, p))
-    k = int(trials * p) + 1
-    below = _gamma(k, rng)
-    kth = below / (below + _gamma(trials + 1 - k, rng))
-    if kth < p:
-        return k + binomial(trials - k, p - kth, 1 - p, rng)
-    return binomial(k - 1, p, kth - p, rng)
-
-
-# Sets of independent faults: counting them, listing them, and drawing them at random.
-#
-# A location fails with its own probability, and then has one of a few equally likely effects. It
-# also has a whole-number cost, and a set's level is the sum of its costs. With every cost 1, the
-# level is the number of faults. With costs near -log(odds), the likeliest sets have the lowest
-# levels.
-#
-# A set's probability is that of no fault at all, times the product of its odds. Every question here
-# is answered from a table whose entry [level, i] sums over the sets among the first i locations.
-# The tables only ever add positive terms, so the smallest probabilities keep their precision.
 
 NO_FAULT = -1  # pads the rows of an array of sets
 
@@ -203,9 +164,6 @@ class FaultSets:
         return sets, self._none * odds
 
 
-# From sets of faults to the shots that they cause.
-
-
 @kernel
 def _apply(sets: Indices, starts: Indices, columns: Indices, values: Bytes, out: Bytes) -> None:
     for shot in range(len(sets)):
@@ -246,27 +204,3 @@ class Effects:
         out = np.zeros((len(sets), self.width), np.uint8)
         _apply(np.ascontiguousarray(sets), *self._rows, out)
         return np.ascontiguousarray(out[:, : self._split]), out[:, self._split :]
-
-
-# Whether a circuit's noise is exactly a list of independent faults.
-
-_CHANNEL = re.compile(r"^ *PAULI_CHANNEL_1(?:\[[^\]]*\])?\(([^)]*)\)", re.MULTILINE)
-_DIGITS = 1 + 1e-4  # a circuit's text has six digits to a probability
-
-
-def _factors(x: float, y: float, z: float) -> bool:
-    """Whether independent X, Y and Z errors can make up this channel."""
-    none = (1 - x - y - z) * _DIGITS
-    return x + y + z > 0.5 or (x * none >= y * z and y * none >= x * z and z * none >= x * y)
-
-
-def exact_error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel | None:
-    """None if Stim could only approximate the noise. Stim says so itself, except that it passes
-    any one-qubit channel that it can match to within 1e-14, and so every one that is faint."""
-    channels = set(_CHANNEL.findall(str(circuit)))
-    if not all(_factors(*map(float, channel.split(","))) for channel in channels):
-        return None
-    try:
-        return circuit.detector_error_model()
-    except ValueError:
-        return None

@@ -1,29 +1,45 @@
-"""The sampler that skips the shots whose outcome is already known."""
+"""The decoders as sinter samplers, which skip the shots whose outcome is already known.
+
+The likeliest sets of faults are each decoded once, level by level, which gives the exact
+probability that a shot has one of them and is right, wrong or discarded. A multinomial draw then
+says how many of n shots fall in these three classes, and how many have some other set. Only those
+others are drawn, from their true distribution, and decoded.
+"""
 
 import math
 import time
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import sinter
 import stim
 
-from qds_stim.bits import Bytes
+from qds_stim.bits import Bytes, Floats, Indices
 from qds_stim.decoders.adapters import Decoder, sinter_decoders
-from qds_stim.decoders.registry import compile_for_dem, error_model_for, is_repeatable
+from qds_stim.decoders.registry import (
+    compile_for_dem,
+    error_model_for,
+    is_repeatable,
+    postselection_mask,
+)
 from qds_stim.decoders.review import review_sinters_model
+from qds_stim.error_models.faint_noise import exact_error_model
 from qds_stim.error_models.fault_list import FaultList
 from qds_stim.errors import require_int
-from qds_stim.faults.evaluator import DISCARDED, RIGHT, WRONG, Pace, Referee
-from qds_stim.faults.fault_sets import Effects, FaultSets, binomial, exact_error_model
+from qds_stim.faults.evaluator import (
+    DISCARDED,
+    FATES,
+    REJECTED,
+    RIGHT,
+    WRONG,
+    Evaluator,
+    Judge,
+    Pace,
+    count_fates,
+)
+from qds_stim.faults.fault_sets import Effects, FaultSets
 from qds_stim.jit import compile_times
-
-# Shots taken without simulating those whose set of faults has been decoded before.
-#
-# The likeliest sets of faults are each decoded once, level by level, which gives the exact
-# probability that a shot has one of them and is right, wrong or discarded. A multinomial draw then
-# says how many of n shots fall in these three classes, and how many have some other set. Only those
-# others are drawn, from their true distribution, and decoded.
 
 _MOST_FAULTS = 500_000
 _MOST_EXPECTED_FAULTS = 20
@@ -33,9 +49,46 @@ _DEPTH = 46.0  # the levels reach sets of probability e^-46, which 1e18 shots ra
 WORTHWHILE = 0.5  # skipping has to leave at most this share of the decoding
 _FORESIGHT = 2  # a task is expected to go on for this many times the shots that it has had
 _LOAN = 0.05  # the sets that may be listed for each shot, before skipping has paid for them
+CALL_SECONDS = 0.5  # a call starts no batch after this long
+_PATIENCE = 5e-4  # seconds for each error of a model: some thirty times what reading it takes
+_PROBE_SHOTS = 1024
+_NUMPY_TRIALS = 10**6
+_NUMPY_SHAPE = 10**10
 
 
-def independent_faults(circuit: stim.Circuit, watched: Bytes) -> FaultList | None:
+def _gamma(shape: int, rng: np.random.Generator) -> float:
+    """At a huge shape, Marsaglia and Tsang's method all but never rejects its first proposal."""
+    if shape <= _NUMPY_SHAPE:
+        return float(rng.standard_gamma(shape))
+    centre = shape - 1 / 3
+    return float(centre * (1 + rng.standard_normal() / math.sqrt(9 * centre)) ** 3)
+
+
+def binomial(trials: int, hit: float, miss: float, rng: np.random.Generator) -> int:
+    """The hits among independent trials, whose two outcomes have odds of hit to miss.
+
+    It holds at 1e18 trials, where rounding swamps the usual rejection test.
+
+    A trial is a uniform number, and hits if it is below p. The k-th smallest of them has a beta
+    distribution, and settles every trial on one side of it. With k near the mean, few steps are
+    needed.
+    """
+    if not hit or not trials:
+        return 0
+    if hit > miss:
+        return trials - binomial(trials, miss, hit, rng)
+    p = hit / (hit + miss)
+    if trials <= _NUMPY_TRIALS and p > 1 / _NUMPY_TRIALS:
+        return int(rng.binomial(trials, p))
+    k = int(trials * p) + 1
+    below = _gamma(k, rng)
+    kth = below / (below + _gamma(trials + 1 - k, rng))
+    if kth < p:
+        return k + binomial(trials - k, p - kth, 1 - p, rng)
+    return binomial(k - 1, p, kth - p, rng)
+
+
+def _independent_faults(circuit: stim.Circuit, watched: Bytes) -> FaultList | None:
     """The circuit's noise, if it is exactly a list of independent faults that suits skipping.
 
     Faults count as one if they act alike on the watched detectors and on the observables.
@@ -50,12 +103,18 @@ def independent_faults(circuit: stim.Circuit, watched: Bytes) -> FaultList | Non
     return faults if p.sum() <= _MOST_EXPECTED_FAULTS and (p < 1).all() else None
 
 
-class Skipper:
-    """Takes the shots of one task, given its faults and the referee of its shots."""
+def _outcomes(totals: Floats) -> tuple[float, float, float]:
+    """Right, wrong and discarded, as sinter counts them."""
+    fates = totals.tolist()
+    return fates[RIGHT], fates[WRONG], fates[DISCARDED] + fates[REJECTED]
 
-    def __init__(self, faults: FaultList, referee: Referee, rng: np.random.Generator) -> None:
-        self._referee, self._rng = referee, rng
-        self._effects = Effects(faults.effects, faults.detectors)
+
+class _Skipper:
+    """Takes the shots of one task, given its faults and the judge of its shots."""
+
+    def __init__(self, faults: FaultList, judge: Judge, rng: np.random.Generator) -> None:
+        effects = Effects(faults.effects, faults.detectors)
+        self._evaluator, self._rng = Evaluator(effects, [judge]), rng
         order = np.argsort(faults.probabilities, kind="stable")
         p = faults.probabilities[order]
         levels = min(_MOST_LEVELS, _TABLE_ENTRIES // (len(p) + 1))
@@ -64,13 +123,13 @@ class Skipper:
         downwards = range(levels, -1, -1)  # so that each table is built once
         self._counts = np.array([sets.count(level) for level in downwards])[::-1]
         self._tails = np.array([sets.probability(level, or_more=True) for level in downwards])[::-1]
-        self._listing, self._drawing = Pace(self._effects.width), Pace(self._effects.width)
+        self._listing, self._drawing = Pace(effects.width), Pace(effects.width)
 
         # Every set below this level is known, and the level itself is listed up to this rank.
         self._level = self._rank = 0
-        self._known, self._listed = np.zeros(3), np.zeros(3)
+        self._known, self._listed = np.zeros(len(FATES)), np.zeros(len(FATES))
         self._saved = 0  # the shots skipped, less the sets listed
-        self._list_batch()
+        self._list(math.inf)
         sets.draw(0, 0, rng, or_more=True)  # loads the last kernel, which is no part of sampling
 
     @property
@@ -89,49 +148,42 @@ class Skipper:
         best = int((affordable + _FORESIGHT * float(shots) * tails).argmin())
         goal = self._level + best if tails[best] <= WORTHWHILE else 0
         while self._level < goal and time.monotonic() <= deadline:
-            self._list_batch()
+            self._list(deadline)
 
-    def _list_batch(self) -> None:
+    def _list(self, deadline: float) -> None:
+        """Goes on with the present level."""
         count = int(self._counts[self._level])
-        if ranks := range(self._rank, min(self._rank + self._listing.size, count)):
-            with self._listing.timing(len(ranks)):
-                sets, p = self._sets.unrank(self._level, np.arange(ranks.start, ranks.stop))
-                self._listed += self._referee.totals(*self._effects.shots(sets), p)
-        self._rank, self._saved = self._rank + len(ranks), self._saved - len(ranks)
+        source, ranks = partial(self._sets.unrank, self._level), range(self._rank, count)
+        done, (weights,) = self._evaluator.totals(source, ranks, self._listing, deadline=deadline)
+        self._listed += weights
+        self._rank, self._saved = self._rank + done, self._saved - done
         if self._rank == count:
             self._known += self._listed
-            self._level, self._rank, self._listed = self._level + 1, 0, np.zeros(3)
+            self._level, self._rank, self._listed = self._level + 1, 0, np.zeros(len(FATES))
+
+    def _draw(self, numbers: Indices) -> tuple[Indices, None]:
+        return self._sets.draw(self._level, len(numbers), self._rng, or_more=True), None
 
     def take(self, most: int) -> tuple[int, int, int]:
         """Takes one batch of at most this many shots. Returns its shots, errors and discards."""
-        rng, known, tail = self._rng, self._known.tolist(), float(self._tails[self._level])
-        size = self._drawing.size
+        rng, size, tail = self._rng, self._drawing.size, float(self._tails[self._level])
+        right, wrong, lost = _outcomes(self._known)
         shots = most if most * tail <= size else min(most, max(1, int(size / tail)))
-        drawn = binomial(shots, tail, sum(known), rng)
-        errors = binomial(shots - drawn, known[WRONG], known[RIGHT] + known[DISCARDED], rng)
-        discards = binomial(shots - drawn - errors, known[DISCARDED], known[RIGHT], rng)
+        drawn = binomial(shots, tail, right + wrong + lost, rng)
+        errors = binomial(shots - drawn, wrong, right + lost, rng)
+        discards = binomial(shots - drawn - errors, lost, right, rng)
         self._saved += shots - drawn
-        if drawn:
-            with self._drawing.timing(drawn):
-                sets = self._sets.draw(self._level, drawn, rng, or_more=True)
-                totals = self._referee.totals(*self._effects.shots(sets)).tolist()
-            errors, discards = errors + totals[WRONG], discards + totals[DISCARDED]
-        return shots, errors, discards
-
-
-# The decoders as sinter samplers, which skip the shots whose outcome is already known.
-
-CALL_SECONDS = 0.5  # a call starts no batch after this long
-_PATIENCE = 5e-4  # seconds for each error of a model: some thirty times what reading it takes
-_PROBE_SHOTS = 1024
+        _, (counts,) = self._evaluator.totals(self._draw, range(drawn), self._drawing)
+        _, wrong, lost = _outcomes(counts)
+        return shots, errors + int(wrong), discards + int(lost)
 
 
 class _Simulator:
     """Takes shots as sinter does, by simulating each of them."""
 
-    def __init__(self, circuit: stim.Circuit, referee: Referee, rng: np.random.Generator) -> None:
+    def __init__(self, circuit: stim.Circuit, judge: Judge, rng: np.random.Generator) -> None:
         self._stim = circuit.compile_detector_sampler(seed=int(rng.integers(2**63)))
-        self._referee = referee
+        self._judge = judge
         self._pace = Pace((circuit.num_measurements + circuit.num_detectors) // 8)
 
     def quiet_share(self, watched: Bytes) -> float:
@@ -141,11 +193,22 @@ class _Simulator:
 
     def take(self, most: int) -> tuple[int, int, int]:
         """Takes one batch of at most this many shots. Returns its shots, errors and discards."""
-        shots = min(most, self._pace.size)
-        with self._pace.timing(shots):
-            taken = self._stim.sample(shots, bit_packed=True, separate_observables=True)
-            totals = self._referee.totals(*taken).tolist()
-        return shots, totals[WRONG], totals[DISCARDED]
+        shots, counts = min(most, self._pace.size), np.zeros(len(FATES))
+        for part in self._pace.batches(shots):
+            count = part.stop - part.start
+            taken = self._stim.sample(count, bit_packed=True, separate_observables=True)
+            counts += count_fates(self._judge.fates(*taken))
+        _, wrong, lost = _outcomes(counts)
+        return shots, int(wrong), int(lost)
+
+
+def _watched(circuit: stim.Circuit, judge: Judge) -> Bytes:
+    """The packed detectors on which a shot's fate, or a warning of a fired check, can depend."""
+    reads = getattr(getattr(judge.decoder, "inner", None), "reads", None)
+    if reads is None:
+        return np.full(-(-circuit.num_detectors // 8), 0xFF, np.uint8)
+    masks = reads, judge.postselected, postselection_mask(circuit)
+    return np.bitwise_or.reduce([mask for mask in masks if mask is not None])
 
 
 class CompiledSkippingSampler(sinter.CompiledSampler):
@@ -167,14 +230,15 @@ class CompiledSkippingSampler(sinter.CompiledSampler):
         dem = error_model_for(decoder, circuit, task.detector_error_model)
         if isinstance(decoder, Decoder):
             review_sinters_model(circuit, dem)
-        self._referee = Referee(compile_for_dem(decoder, dem), task, circuit.num_observables)
+        masks = task.postselection_mask, task.postselected_observables_mask
+        self._judge = Judge(compile_for_dem(decoder, dem), *masks)
         self._circuit, self._rng = circuit, np.random.default_rng(seed)
-        self._simulator = _Simulator(circuit, self._referee, self._rng)
-        self._skipper: Skipper | None = None
+        self._simulator = _Simulator(circuit, self._judge, self._rng)
+        self._skipper: _Skipper | None = None
         self._shots = self._errors = 0
 
         # The noisier the circuit, the less there is to skip, and the later its faults are read.
-        self._watched = self._referee.watched(circuit)
+        self._watched = _watched(circuit, self._judge)
         quiet = self._simulator.quiet_share(self._watched) if skip and is_repeatable(decoder) else 0
         self._wait = _PATIENCE * dem.num_errors * (quiet < WORTHWHILE) if quiet else math.inf
         self._read_faults_when_due()
@@ -182,8 +246,8 @@ class CompiledSkippingSampler(sinter.CompiledSampler):
     def _read_faults_when_due(self) -> None:
         if self._wait <= 0:
             self._wait = math.inf
-            if faults := independent_faults(self._circuit, self._watched):
-                self._skipper = Skipper(faults, self._referee, self._rng)
+            if faults := _independent_faults(self._circuit, self._watched):
+                self._skipper = _Skipper(faults, self._judge, self._rng)
 
     @property
     def is_skipping(self) -> bool:
@@ -213,7 +277,7 @@ class CompiledSkippingSampler(sinter.CompiledSampler):
         self._read_faults_when_due()
         deadline = start + CALL_SECONDS
         wanted = min(require_int("shots", suggested_shots, 1, 10**100), self._allowance())
-        source: Skipper | _Simulator = self._simulator
+        source: _Skipper | _Simulator = self._simulator
         if self._skipper:
             self._skipper.learn(self._shots + wanted, deadline)
             source = self._skipper if self._skipper.is_faster else source

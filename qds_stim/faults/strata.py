@@ -1,4 +1,9 @@
-"""A circuit's sets of faults, in strata by weight."""
+"""A circuit's sets of faults in strata by weight, and the tally of an estimate from them.
+
+Stratum (w_q, w_s) has w_q data faults and w_s flips, the two kinds that the paper counts. The rate
+is the sum over strata of their probability times their failure rate (the method of
+arXiv:2311.16044).
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,16 +16,18 @@ from scipy.special import gammaincinv
 from qds_stim.bits import Floats
 from qds_stim.circuits.description import Description
 from qds_stim.error_models.described_model import Model, detector_slots
+from qds_stim.error_models.faint_noise import exact_error_model
 from qds_stim.error_models.fault_list import FaultList
 from qds_stim.errors import InputError
-from qds_stim.faults.fault_sets import Effects, FaultSets, exact_error_model
+from qds_stim.faults.fault_sets import Effects, FaultSets
 from qds_stim.intervals import binomial_interval
-
-# A circuit's faults in the two kinds that the paper counts: data faults and flips.
 
 _MOST_EXPECTED_FAULTS = 100
 _NEGLIGIBLE = 1e-60
 _TAG = "qds_stim location "
+FIRST_SAMPLES = 256
+
+Cell = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,15 +126,6 @@ def circuit_faults(circuit: stim.Circuit, d: Description | None) -> CircuitFault
     )
     flips = FaultSets(p[~hurts], first[~hurts])
     return CircuitFaults(data, flips, Effects(effects, faults.detectors))
-
-
-# The tally of an estimate by fault weight, and where its next samples do most good.
-#
-# Stratum (w_q, w_s) has w_q data faults and w_s flips. The rate is the sum over strata of their
-# probability times their failure rate (the method of arXiv:2311.16044).
-
-FIRST_SAMPLES = 256
-Cell = tuple[int, int]
 
 
 @dataclass(frozen=True)

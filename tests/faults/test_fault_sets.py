@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binom, chisquare, kstest, norm, poisson
 
-from qds_stim.faults.fault_sets import NO_FAULT, FaultSets, binomial
+from qds_stim.faults.fault_sets import NO_FAULT, FaultSets
+from qds_stim.faults.sampler import binomial
 
 LOCATIONS = st.lists(
     st.tuples(st.sampled_from([1e-30, 1e-3, 0.2, 0.9]), st.integers(1, 3), st.integers(1, 3)),
@@ -74,7 +75,7 @@ def test_common_hits_among_many_trials_are_normal(p):
 
 
 def test_splitting_is_exact_for_few_trials(monkeypatch):
-    monkeypatch.setattr("qds_stim.faults.fault_sets._NUMPY_TRIALS", 1)
+    monkeypatch.setattr("qds_stim.faults.sampler._NUMPY_TRIALS", 1)
     rng = np.random.default_rng(0)
     counts = np.bincount([binomial(5, 2, 3, rng) for _ in range(20_000)])
     assert chisquare(counts, 20_000 * binom.pmf(range(6), 5, 0.4)).pvalue > 1e-3

@@ -20,9 +20,7 @@ from sinter._decoding._stim_then_decode_sampler import StimThenDecodeSampler
 import qds_stim as qds
 from qds_stim.decoders.registry import compile_decoder, find_decoder, postselection_mask
 from qds_stim.decoders.verdicts import judge
-from qds_stim.faults import evaluator as pace
-from qds_stim.faults import sampler
-from qds_stim.faults import sampler as skipping
+from qds_stim.faults import evaluator, sampler
 from qds_stim.faults.sampler import CompiledSkippingSampler, SkippingSampler, sinter_samplers
 
 
@@ -31,7 +29,7 @@ def clock(monkeypatch):
     """Stands still, so that a seed fixes the batches too."""
     fake = types.SimpleNamespace(now=0.0)
     fake.monotonic = lambda: fake.now
-    for module in (pace, sampler, skipping):
+    for module in (evaluator, sampler):
         monkeypatch.setattr(module, "time", fake)
     monkeypatch.setattr(sampler, "_PATIENCE", 0)
     return fake
@@ -297,9 +295,9 @@ def test_plain_sinter_resumes_a_decoders_run_with_the_sampler(tmp_path):
 
 def test_batches_grow_when_each_call_has_a_large_fixed_cost(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(pace, "time", types.SimpleNamespace(monotonic=lambda: now[0]))
-    learner = pace.Pace(8)
+    monkeypatch.setattr(evaluator, "time", types.SimpleNamespace(monotonic=lambda: now[0]))
+    learner = evaluator.Pace(8)
     for _ in range(12):
-        with learner.timing(shots := learner.size):
-            now[0] += 0.3 + 1e-4 * shots
+        for part in learner.batches(learner.size):
+            now[0] += 0.3 + 1e-4 * part.stop
     assert 3000 < learner.size < 10_000
