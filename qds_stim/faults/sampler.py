@@ -20,10 +20,13 @@ from qds_stim.decoders.adapters import Decoder, sinter_decoders
 from qds_stim.decoders.registry import (
     compile_for_dem,
     error_model_for,
+    find_decoder,
     is_repeatable,
     postselection_mask,
+    record_of,
 )
 from qds_stim.decoders.review import review_sinters_model
+from qds_stim.decoders.revisions import revision_counts, revision_for
 from qds_stim.error_models.faint_noise import exact_error_model
 from qds_stim.error_models.fault_list import FaultList
 from qds_stim.errors import require_int
@@ -216,6 +219,7 @@ class CompiledSkippingSampler(sinter.CompiledSampler):
 
     Args:
         task: Its circuit is the source of the faults, and its error model is for the decoder.
+            The key min_odds of its metadata is a setting of the decoder.
         decoder: The decoder.
         skip: Whether shots may be skipped.
         seed: For tests. Without one, every sampler has a random stream of its own.
@@ -230,6 +234,9 @@ class CompiledSkippingSampler(sinter.CompiledSampler):
         dem = error_model_for(decoder, circuit, task.detector_error_model)
         if isinstance(decoder, Decoder):
             review_sinters_model(circuit, dem)
+        self._revision = revision_for(record_of(decoder), dem)
+        if isinstance(task.json_metadata, dict):  # so that one resume key means one experiment
+            decoder = find_decoder(decoder, min_odds=task.json_metadata.get("min_odds"))
         masks = task.postselection_mask, task.postselected_observables_mask
         self._judge = Judge(compile_for_dem(decoder, dem), *masks)
         self._circuit, self._rng = circuit, np.random.default_rng(seed)
@@ -271,7 +278,8 @@ class CompiledSkippingSampler(sinter.CompiledSampler):
         self._errors += errors
         seconds = max(0.0, time.monotonic() - start - sum(compiling))
         self._wait -= seconds
-        return sinter.AnonTaskStats(shots=shots, errors=errors, discards=discards, seconds=seconds)
+        counts = revision_counts(self._revision, shots)
+        return sinter.AnonTaskStats(shots, errors, discards, seconds, counts)
 
     def _take(self, suggested_shots: int, start: float) -> tuple[int, int, int]:
         self._read_faults_when_due()
