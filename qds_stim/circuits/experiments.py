@@ -1,6 +1,7 @@
 """The experiments, as Stim circuits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import stim
 
@@ -134,9 +135,10 @@ def circuit_text(
 
 def describe(setting: Setting, gadgets: Sequence[Gadget], rounds: int) -> Description:
     """What a circuit of these gadgets tells its decoder."""
-    return Description.from_plan(
+    description = Description.from_plan(
         setting.plan, setting.experiment, rounds, is_parallel=setting.is_scheduled
     )
+    return replace(description, in_plan_order=not any(gadget.layers for gadget in gadgets))
 
 
 def write_rounds(

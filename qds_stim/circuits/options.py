@@ -1,14 +1,16 @@
 """The extractions by name, the defaults of their options, and the choices that make no sense."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qds_stim import paulis
 from qds_stim.circuits.cats import PREPARATIONS
 from qds_stim.circuits.gadgets import Gadget, Stabilizer, bare_gadget, cat_gadget
 from qds_stim.circuits.gate_order import with_safe_orders
+from qds_stim.circuits.interleaving import interleaved_layers
 from qds_stim.circuits.noise import NoiseModel
 from qds_stim.circuits.rules import Rules
+from qds_stim.circuits.schedule_ranking import Gate
 from qds_stim.errors import InputError, require_int, require_type, unknown_name
 from qds_stim.limits import MAX_CAT_VERIFICATION, MAX_QUBITS
 from qds_stim.plans.plan import MeasurementPlan
@@ -36,6 +38,12 @@ class Setting:
     @property
     def is_scheduled(self) -> bool:
         return self.rules.is_scheduled
+
+    @property
+    def may_interleave(self) -> bool:
+        """Other plans keep the circuits that were released. All the ancillas must work at once."""
+        has_room = (self.max_ancillas or self.plan.measurements) >= self.plan.measurements
+        return self.plan.is_given and self.is_scheduled and has_room
 
     def gadgets(self) -> list[Gadget]:
         """One for each position. A zero column of G asks for the identity, which needs no gate."""
@@ -83,7 +91,14 @@ def _products(stabilizers: Sequence[Stabilizer], setting: Setting) -> list[Gadge
     return [Gadget(stabilizer, ()) for stabilizer in stabilizers]
 
 
+def _interleaved(stabilizer: Stabilizer, gates: list[Gate]) -> Gadget:
+    ordered = replace(stabilizer, factors=[(pauli, qubit) for _, pauli, qubit in gates])
+    return replace(bare_gadget(ordered), layers=tuple(layer for layer, _, _ in gates))
+
+
 def _bare_ancillas(stabilizers: Sequence[Stabilizer], setting: Setting) -> list[Gadget]:
+    if setting.may_interleave and (layers := interleaved_layers(setting.plan)):
+        return [_interleaved(stabilizer, layers[stabilizer.position]) for stabilizer in stabilizers]
     # A circuit of format version 1 keeps its ascending order, so that stored runs resume.
     if setting.experiment in ("memory_x", "memory_z") or setting.is_scheduled:
         stabilizers = with_safe_orders(setting.plan.code, stabilizers)

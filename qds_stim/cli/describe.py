@@ -19,7 +19,6 @@ from qds_stim.errors import InputError
 from qds_stim.limits import MAX_T
 from qds_stim.plans.overheads import compare_overheads, largest_t
 from qds_stim.plans.plan import MeasurementPlan, load_plan
-from qds_stim.plans.schemes import GIVEN
 from qds_stim.progress import Progress, working
 
 _MODELS = [name for name, model in NOISES.items() if model.has_gates]
@@ -128,7 +127,7 @@ def print_plan(plan: MeasurementPlan, *about_code: str) -> None:
     print(f"{code.name}: [[{code.n},{code.k}]] with {code.l} independent generators{gauge}")
     for sentence in filter(None, (code.how_read, *about_code)):
         print(sentence)
-    if len(code.redundant) and plan.name != GIVEN:
+    if len(code.redundant) and not plan.is_given:
         print(
             f"Dropped {len(code.redundant)} dependent generators and kept the lightest set. "
             "--sm given measures them too."

@@ -81,6 +81,7 @@ class MeasurementPlan:
     code: StabilizerCode
     name: str
     sm_code: SmCode = field(repr=False)
+    is_given: bool = field(default=False, repr=False)  # a plan file may have that name too
 
     @classmethod
     def from_name(
@@ -101,7 +102,7 @@ class MeasurementPlan:
         if split_css:
             _require_split(code.given_checks, f"given, on {code.name},")
         matrix = gf2.solve(code.checks, code.given_checks)[0].T
-        return cls.from_generator_matrix(code, matrix, name=GIVEN)
+        return cls(code, GIVEN, custom_code(frozen(matrix)), is_given=True)
 
     @classmethod
     def bch(cls, code: StabilizerCode, *, t: int, split_css: bool = False) -> "MeasurementPlan":
