@@ -28,4 +28,6 @@ from .plans.overheads import Overhead as Overhead
 from .plans.overheads import compare_overheads as compare_overheads
 from .plans.overheads import largest_t as largest_t
 from .plans.plan import MeasurementPlan as MeasurementPlan
+from .plotting.crossings import Crossing as Crossing
+from .plotting.figure import crossings as crossings
 from .plotting.figure import plot as plot

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from qds_stim.cli import shared_flags
 from qds_stim.cli.noise_flags import given_rates
-from qds_stim.cli.plot import add_figure_flags, layout_for, print_points
+from qds_stim.cli.plot import add_figure_flags, layout_for, print_crossings, print_points, table_for
 from qds_stim.cli.shared_flags import DECODER_HELP, add_postselect_flag
 from qds_stim.cli.sweep import add_sweep_flags, given_flags, swept_recipes
 from qds_stim.collection.sweep import named_circuits
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import sinter
 
     from qds_stim.collection.pairing import LabelledCircuit
+    from qds_stim.plotting.drawing import Layout
     from qds_stim.plotting.points import Point
 
 
@@ -114,7 +115,7 @@ def _sampled_points(args: argparse.Namespace, stats_path: Path) -> "list[Point]"
     from qds_stim.collection.collector import collect
     from qds_stim.collection.stats_file import read_stats
     from qds_stim.collection.task_facts import measured_facts, stored_facts
-    from qds_stim.plotting.points import table_rows, to_points
+    from qds_stim.plotting.points import to_points
 
     earlier = read_stats(stats_path) if stats_path.is_file() else []
     tasks = tasks_of(args, {stats.strong_id for stats in earlier})
@@ -125,7 +126,7 @@ def _sampled_points(args: argparse.Namespace, stats_path: Path) -> "list[Point]"
     ]
     # A mistake in the flags for the figure is refused before the sampling, not after it.
     layout_for(to_points([*earlier, *planned], facts), args)
-    table_rows(to_points(planned, facts), args.per_round)
+    table_for(to_points(planned, facts), args)
     with connect(args.scheduler) if args.scheduler else contextlib.nullcontext() as client:
         stats = collect(
             tasks,
@@ -143,11 +144,13 @@ def _sampled_points(args: argparse.Namespace, stats_path: Path) -> "list[Point]"
     return to_points(stats, facts)
 
 
-def _draw(args: argparse.Namespace, stats_path: Path, plot_path: Path) -> None:
+def _draw(args: argparse.Namespace, stats_path: Path, plot_path: Path) -> "Layout":
     from qds_stim.plotting.figure import render
     from qds_stim.plotting.points import to_points
 
-    render(layout_for(to_points(stats_path), args), plot_path)
+    layout = layout_for(to_points(stats_path), args)
+    render(layout, plot_path)
+    return layout
 
 
 def run(args: argparse.Namespace) -> None:
@@ -155,8 +158,9 @@ def run(args: argparse.Namespace) -> None:
     with Progress("Preparing the tasks"):
         points = _sampled_points(args, stats_path)
     try:
-        print_points(points, args.per_round)
+        print_points(points, args)
     finally:  # a reader such as head, or a full disk, must not cost the figure
         with Progress("Drawing the figure"):
-            _draw(args, stats_path, plot_path)
+            layout = _draw(args, stats_path, plot_path)
+    print_crossings(layout)
     note(f"The statistics are in {stats_path}, and their plot is {plot_path}.")

@@ -2,13 +2,16 @@
 
 import itertools
 import re
-from collections.abc import Mapping, Sequence
+import textwrap
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from qds_stim.collection.task_facts import as_typed, is_number
 from qds_stim.errors import shorten
 from qds_stim.plotting.curves import Curve, Moving, Multiple
-from qds_stim.plotting.points import is_rate, sort_key
+from qds_stim.plotting.points import Point, file_stem, is_rate, percentage, sort_key
 
 _AXES = {
     "p": "Physical error rate p",
@@ -24,6 +27,9 @@ _AXES = {
     "gates": "Gates on the data per round",
     "verify": "Faults that a cat's check withstands",
     "ancillas": "Most ancillas in use",
+    "flag_distance": "Distance that the flags keep",
+    "min_odds": "Least odds at which a shot is kept",
+    "duration": "Duration of a shot",
 }
 _NAMES = {
     "single_shot": "single-shot correction",
@@ -42,13 +48,86 @@ _PHRASES = {
     "verify": "verification {}",
     "preparation": "{} cats",
     "ancillas": "at most {} ancillas",
+    "flag_distance": "flags for distance {}",
+    "logicals": "{} logicals",
+    "min_odds": "odds of at least {}",
     "rounds": "{} rounds",
     "experiment": "{}",
 }
 _BARE = ("code", "sm", "decoder", "circuit", "task", "case")
 _FLAGS = {("split", True): "X and Z encoded apart", ("postselect", False): "no postselection"}
-_FIRST = ("code", "circuit", "d", "sm", "split", "experiment", "noise", "rounds")
+_FIRST = ("code", "circuit", "c", "d", "sm", "split", "experiment", "noise", "rounds", "extraction")
 _COSTS = ("measurements", "gates")
+_LONGEST_VALUE, _LONGEST_LABEL, _LONGEST_IMPLICATIONS = 48, 72, 500  # in letters
+
+
+class _Shortened(str):
+    """A value that is shown as another text."""
+
+    text: str
+
+
+def _brief_texts(values: Collection[str]) -> dict[str, str]:
+    """For the values of one key, the briefest texts that still tell them apart."""
+    pieces = {value: re.findall(r"[^,_/ ]*[,_/ ]*", value) for value in values}
+    common = set.intersection(*map(set, pieces.values())) if len(values) > 1 else set()
+
+    def forms(value: str) -> list[str]:
+        if len(value) <= _LONGEST_VALUE:
+            return [file_stem(value) or value]
+        own = "".join("\0" if piece in common else piece for piece in pieces[value])
+        own = re.sub("\0+", "...", own)
+        return [t if len(t) <= _LONGEST_VALUE else f"{t[:20]}...{t[-25:]}" for t in (value, own)]
+
+    options = {value: forms(value) for value in values}
+    uses = Counter(text for texts in options.values() for text in set(texts))
+    return {v: next((text for text in options[v] if uses[text] == 1), v) for v in values}
+
+
+def with_brief_names(points: Sequence[Point]) -> list[Point]:
+    """The same points, whose values are shown without the digests and parts that are not needed."""
+    shortened: dict[tuple[str, Any], _Shortened] = {}
+    for key in {key for p in points for key in p.settings}:
+        values = {value for p in points if isinstance(value := p.settings.get(key), str)}
+        for value, text in _brief_texts(values).items():
+            if text != value:
+                shortened[key, value] = _Shortened(value)
+                shortened[key, value].text = text
+    return [
+        replace(p, settings={k: shortened.get((k, v), v) for k, v in p.settings.items()})
+        for p in points
+    ]
+
+
+def wrap(text: str, letters: float) -> str:
+    """Breaks each line into lines of about equal length, and leaves no word alone on the last.
+
+    >>> print(wrap("Memory on the distance-5 color code under circuit noise", 50))
+    Memory on the distance-5 color
+    code under circuit noise
+    """
+
+    def broken(line: str, width: int) -> list[str]:
+        return textwrap.wrap(line, width, break_long_words=width == most, break_on_hyphens=False)
+
+    most, lines = max(int(letters), 12), []
+    for line in text.split("\n"):
+        line = line.replace(" = ", "\0=\0")
+        tied = re.sub(r" (\S+)$", "\0\\1", line)
+        line = tied if len(tied.rpartition(" ")[2]) <= most else line
+        best = broken(line, most)
+        for width in range(len(line) // len(best), most) if best[1:] else ():
+            if len(even := broken(line, width)) == len(best) and max(map(len, even)) <= most:
+                best = even
+                break
+        lines += best or [""]
+    return "\n".join(lines).replace("\0", " ")
+
+
+def span(low: float, high: float) -> str:
+    """An interval, with enough digits to tell its ends apart."""
+    digits = 3 if high > 1.02 * low else 4 if high > 1.002 * low else 5
+    return f"{low:.{digits}g} to {high:.{digits}g}"
 
 
 def axis_label(key: str) -> str:
@@ -59,8 +138,11 @@ def axis_label(key: str) -> str:
 def value_text(key: str, value: Any) -> str:
     if is_number(value):
         return str(value) if isinstance(value, int) else f"{value:.6g}"
-    text = as_typed(value) if key in ("code", "sm") else str(value)
-    return text if len(text) <= 48 else f"{text[:20]}...{text[-25:]}"
+    if key == "sm" and getattr(value, "text", value) == "given":
+        return "given checks"
+    if isinstance(value, _Shortened):
+        return value.text
+    return as_typed(value) if key in ("code", "sm") else str(value)
 
 
 def phrase(key: str, value: Any) -> str:
@@ -70,13 +152,19 @@ def phrase(key: str, value: Any) -> str:
     text = value_text(key, value)
     if isinstance(value, Moving) and key not in _BARE:
         return f"{key} from {text}"
-    if key in ("split", "postselect"):
-        return _FLAGS.get((key, bool(value)), "")
+    if key in ("split", "postselect") and value in (0, 1, "true", "false"):
+        return _FLAGS.get((key, value in (1, "true")), "")
     if (key, value) == ("rounds", 1):
         return "1 round"
     if key in _PHRASES and (key != "noise" or not text[:1].isdigit()):
         return _PHRASES[key].format(_NAMES.get(text, text))
     return text if key in _BARE and not is_number(value) else f"{key} = {text}"
+
+
+def size_name(curve: Curve, size: str) -> str:
+    """What a crossing calls a curve. The number of qubits is no name for a code that has one."""
+    key = "code" if size == "n" and curve.get("code") else size
+    return phrase(key, curve.get(key))
 
 
 def _ordered_keys(curves: Sequence[Curve]) -> list[str]:
@@ -139,6 +227,28 @@ def followers(curves: Sequence[Curve], keys: Sequence[str]) -> dict[str, list[st
     return found
 
 
+def needless_keys(curves: Sequence[Curve], keys: Sequence[str]) -> list[str]:
+    """Keys that long labels can do without: counts first, and then the longest."""
+
+    def count(some: Sequence[str]) -> int:
+        return len({tuple(map(curve.get, some)) for curve in curves})
+
+    def length(some: Sequence[str]) -> int:
+        return max(len(label(curve, some)) for curve in curves)
+
+    def is_count(key: str) -> bool:
+        return all(isinstance(curve.get(key), int | None) for curve in curves)
+
+    kept, is_foreign = list(keys), all(curve.get("sm") is None for curve in curves)
+    for key in sorted(keys, key=lambda k: (k in (*_BARE, "d"), not is_count(k), -length([k]))):
+        rest = [other for other in kept if other != key]
+        is_size = is_foreign and "d" in rest and is_count(key)  # such as the number of qubits
+        is_wanted = key == "decoder" or not (is_size or length(kept) > _LONGEST_LABEL)
+        if not is_wanted and count(rest) == count(kept):
+            kept = rest
+    return [key for key in keys if key not in kept]
+
+
 def implications(curves: Sequence[Curve], decided: Mapping[str, Sequence[str]]) -> list[str]:
     """Sentences that give the followers, which the legend leaves out."""
     sentences = []
@@ -146,31 +256,56 @@ def implications(curves: Sequence[Curve], decided: Mapping[str, Sequence[str]]) 
         stated = [key for key in keys if not _is_idle(key, curve.get(key), curve)]
         if text := ", ".join(filter(None, (phrase(key, curve.get(key)) for key in stated))):
             sentences.append(f"With {phrase(leader, curve.get(leader)) or f'no {leader}'}: {text}.")
-    return [shorten(" ".join(dict.fromkeys(sentences)), 600)] if sentences else []
+    if sum(map(len, set(sentences))) > _LONGEST_IMPLICATIONS:
+        return [f"Set by {leader}: {', '.join(keys)}." for leader, keys in decided.items() if keys]
+    return list(dict.fromkeys(sentences))
 
 
-def _cost(curve: Curve) -> str:
+def cost(curve: Curve) -> str:
     counts = [curve.get(key) for key in _COSTS]
     return "{:,} measurements, {:,} gates".format(*counts) if all(map(is_number, counts)) else ""
 
 
-def label(curve: Curve, keys: Sequence[str], *, with_cost: bool) -> str:
-    parts = [phrase(key, curve.settings.get(key)) for key in keys if key != "decoder"]
+def label(curve: Curve, keys: Sequence[str], *, with_cost: bool = False) -> str:
+    parts = {key: phrase(key, curve.settings.get(key)) for key in keys}
+    decoder = parts.pop("decoder", "")
+    if parts.get("split") == _FLAGS["split", True] and parts.get("sm"):
+        parts |= {"sm": f"split {parts['sm']}", "split": ""}
+    if curve.get("verify") == 0 and curve.get("extraction") in ("bare", "flag", "mpp"):
+        parts.pop("verify", None)
     if "sm" in keys and all(curve.get(key) is None for key in ("sm", "circuit", "case")):
-        parts.insert(0, "other circuit")
-    text = shorten(", ".join(filter(None, parts)), 90)
-    if with_cost and (cost := _cost(curve)):
-        text = f"{text} ({cost})" if text else cost
-    decoder = phrase("decoder", curve.get("decoder")) if "decoder" in keys else ""
+        parts = {"": "other circuit"} | parts
+    text = ", ".join(filter(None, parts.values()))
+    if with_cost and cost(curve):
+        text = f"{text} ({cost(curve)})" if text else cost(curve)
     return ", ".join(filter(None, (text, decoder)))
 
 
+def labels(curves: Sequence[Curve], keys: Sequence[str], *, with_cost: bool) -> list[str]:
+    """Curves that differ in these keys get different labels, even if their phrases are alike."""
+    texts = [label(curve, keys, with_cost=with_cost) for curve in curves]
+    for text in set(texts):
+        alike = [place for place, other in enumerate(texts) if other == text]
+        differing = [k for k in keys if len({curves[place].get(k) for place in alike}) > 1]
+        for place in alike if differing or (not text and len(alike) < len(texts)) else ():
+            values = {key: curves[place].get(key) for key in differing or keys}
+            exact = [f"no {k}" if v is None else f"{k} = {v!r}" for k, v in values.items()]
+            texts[place] = ", ".join(filter(None, (text, *exact)))
+    return texts
+
+
+def share_kept(points: Sequence[Point]) -> str:
+    """The share of shots that the tasks kept, or its range."""
+    ends = (percentage(end(p.kept for p in points)) for end in (min, max))
+    return " to ".join(dict.fromkeys(ends))
+
+
 def has_costs(curves: Sequence[Curve]) -> bool:
-    return any(map(_cost, curves))
+    return any(map(cost, curves))
 
 
 def costs_differ(curves: Sequence[Curve]) -> bool:
-    return len({(_cost(c), c.get("sm"), c.get("code")) for c in curves}) > 1
+    return len({(cost(c), c.get("sm"), c.get("code")) for c in curves}) > 1
 
 
 def _shared(curves: Sequence[Curve], key: str) -> Any:
@@ -184,9 +319,10 @@ def _codes(curves: Sequence[Curve]) -> str:
     if len(families) != 1:
         return ""
     (family,), size = families, min(names).partition(":")[2]
-    if family in ("surface", "toric", "color") and size:
+    if family in ("surface", "toric", "color", "bacon_shor") and size:
+        family = family.replace("bacon_shor", "Bacon-Shor")
         return f"{family} codes" if len(names) > 1 else f"the distance-{size} {family} code"
-    stem = re.sub("-x[0-9a-f]{6}$", "", min(names))
+    stem = file_stem(min(names)) or min(names)
     return _NAMES.get(family, f"the code {shorten(stem)}") if len(names) == 1 else ""
 
 
@@ -195,7 +331,8 @@ def title(curves: Sequence[Curve], x: str) -> str:
     experiment, noise, codes = _shared(ours, "experiment"), _shared(ours, "noise"), _codes(ours)
     if not (experiment or codes):
         against = axis_label(x)
-        return f"Logical error rate against {against[0].lower()}{against[1:]}"
+        against = against if against == x else against[0].lower() + against[1:]
+        return f"Logical error rate against {against}" if x else "Logical error rates compared"
     text = phrase("experiment", experiment) or "logical errors"
     text += f" on {codes}" * bool(codes) + f" under {phrase('noise', noise)}" * bool(noise)
     return text[0].upper() + text[1:]
@@ -223,12 +360,16 @@ def caption(curves: Sequence[Curve], x: str, shown: Sequence[str]) -> str:
                 values = sorted({c.get(key) for c in family} - {None}, key=sort_key)
                 listing = shorten(", ".join(value_text(key, v) for v in values), 40)
                 parts.append(f"{key} = {listing} by distance")
-            elif key in ("decoder", "sm") and not isinstance(value, Multiple):
+            elif (
+                key in ("decoder", "sm")
+                and "given" not in (value, file_stem(value))
+                and not isinstance(value, Multiple)
+            ):
                 parts.append(f"{'plan' if key == 'sm' else key} {phrase(key, value)}")
             else:
                 parts.append(phrase(key, value))
         if not costs_differ(curves):
-            parts.append(_cost(first))
+            parts.append(cost(first))
         if text := shorten(", ".join(filter(None, parts)), 400):
             name = "Other circuits" if family is not families[0] else "Settings"
             sentences.append(f"{name}: {text}.")

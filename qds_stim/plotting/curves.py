@@ -14,9 +14,18 @@ from typing import Any
 
 from qds_stim.collection.task_facts import as_typed, is_number
 from qds_stim.errors import InputError, shorten, unknown_name
-from qds_stim.plotting.points import BASES, Point, is_rate, known_keys, multiple, sort_key
+from qds_stim.plotting.points import (
+    BASES,
+    Point,
+    file_stem,
+    is_rate,
+    known_keys,
+    multiple,
+    sort_key,
+)
 
 _PREFERRED_X = ("p", "p_meas", "p_data", "p_gate", "p_reset", "p_idle", "d", "rounds")
+_SIZES = ("d", "distance", "L", "n")  # the keys that may order a family of codes
 Groups = list[list[Point]]
 
 
@@ -53,7 +62,8 @@ def _matches(point: Point, key: str, wanted: object) -> bool:
     if value is None:
         return key == "split" and str(wanted) in ("0", "False")
     if not is_number(value):
-        return as_typed(value) == as_typed(wanted) or value == str(wanted).lower()
+        is_named = file_stem(value) == str(wanted) or value == str(wanted).lower()
+        return is_named or as_typed(value) == as_typed(wanted)
     try:
         return math.isclose(value, float(str(wanted)), rel_tol=1e-9)
     except ValueError:
@@ -211,3 +221,30 @@ def to_curves(
         if is_rate(key) or key in ("rounds", "r"):
             _as_multiples(curves, key, "p" if is_rate(key) else "d")
     return curves
+
+
+def choose_size(curves: Sequence[Curve]) -> str:
+    """The distance, or else the first key like it in which the curves differ."""
+    return next((k for k in _SIZES if len({c.get(k) for c in curves} - {None}) > 1), "d")
+
+
+def by_size(curves: Sequence[Curve], size: str) -> list[list[Curve]]:
+    """Families of curves that differ only in their size and in what moves with it, smallest first.
+
+    A family is to the size what a curve is to x, so each curve stands here as one point.
+    """
+    standing: list[Point] = []
+    for curve in curves:
+        settings = {size: curve.get(size)}
+        for key, text in curve.settings.items():
+            values = {p.get(key) for p in curve.points}
+            value = values.pop() if len(values) == 1 else text
+            if stem := file_stem(value):  # the names of code files need not look alike
+                value = "file" if key == "code" else stem
+            settings[key] = "moving" if isinstance(value, Moving) else value
+        standing.append(Point(settings, None, (0, 1)))
+    places = {id(p): place for place, p in enumerate(standing)}
+    sized = sorted((p for p in standing if is_number(p.get(size))), key=lambda p: p.get(size))
+    groups = [*_split(sized, size), *([p] for p in standing if not is_number(p.get(size)))]
+    families = sorted([places[id(p)] for p in group] for group in groups)
+    return [[curves[place] for place in family] for family in families]

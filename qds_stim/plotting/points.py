@@ -1,5 +1,6 @@
 """Statistics as points, each with a task's settings and its rate, and the table of them."""
 
+import itertools
 import json
 import math
 import os
@@ -19,6 +20,9 @@ from qds_stim.files import StrPath
 from qds_stim.intervals import binomial_interval, piece_rate
 
 BASES = ("p", "d")  # what a sweep can give another setting as a multiple of
+ROUND_KEYS, TIME_KEYS = "rounds,r", "duration,time"  # what per_round and per_time read by default
+_OBSERVABLE_KEYS = ("num_observables", "k")
+_CODE_PARAMETERS = r"([0-9]{1,9})\W+([0-9]{1,9})\W+([0-9]{1,9})"
 Source: TypeAlias = StrPath | sinter.TaskStats | Mapping[str, Any]
 
 
@@ -36,6 +40,16 @@ def sort_key(value: Any) -> tuple[Any, ...]:
         return (0, value)
     parts = re.split(r"([0-9]{1,30})", str(value))
     return (1, [int(part) if i % 2 else part for i, part in enumerate(parts)])
+
+
+def file_stem(label: object) -> str | None:
+    """For the label of something that was read from a file, the name without the digest.
+
+    >>> file_stem("bb_t2-xdd3913"), file_stem("bch-3")
+    ('bb_t2', None)
+    """
+    found = re.fullmatch(r"(.+)-x[0-9a-f]{6}", str(label))
+    return found[1] if found else None
 
 
 def multiple(value: object, base: object, name: str) -> str | None:
@@ -69,6 +83,11 @@ class Point:
         """A setting, or else a fact, or else None."""
         return self.settings.get(key, self.facts.get(key))
 
+    @property
+    def kept(self) -> float:
+        """The share of its shots that were not discarded."""
+        return 1 - self.stats.discards / self.stats.shots if self.stats and self.stats.shots else 1
+
 
 def _plain(value: Any) -> Any:
     """A value that can be hashed and compared."""
@@ -83,10 +102,24 @@ def _settings(metadata: Any) -> dict[str, Any]:
     return {str(key): _plain(value) for key, value in given.items() if value is not None}
 
 
+def _code_parameters(settings: Mapping[str, Any]) -> tuple[str, int, int] | None:
+    """The key whose value is or holds [[n,k,d]], with k and d."""
+    for key in sorted(settings, key=lambda key: key != "nkd"):
+        pattern = _CODE_PARAMETERS if key == "nkd" else rf"\[\[ ?{_CODE_PARAMETERS} ?\]\]"
+        if isinstance(settings[key], str) and (found := re.search(pattern, settings[key])):
+            return key, int(found[2]), int(found[3])
+    return None
+
+
+def _facts(settings: Mapping[str, Any], stored: Mapping[str, Facts], strong_id: str = "") -> Facts:
+    parameters = _code_parameters(settings)
+    return ({"d": parameters[2]} if parameters else {}) | facts_for(settings, stored, strong_id)
+
+
 def _sampled(stats: sinter.TaskStats, stored: Mapping[str, Facts]) -> Point:
     settings, kept = _settings(stats.json_metadata), stats.shots - stats.discards
     rate, interval = stats.errors / kept if kept else None, binomial_interval(stats.errors, kept)
-    facts = facts_for(settings, stored, stats.strong_id)
+    facts = _facts(settings, stored, stats.strong_id)
     return Point(settings | {"decoder": stats.decoder}, rate, interval, facts, stats)
 
 
@@ -96,7 +129,7 @@ def _estimated(row: Mapping[str, Any]) -> Point:
         require_number(f"The {key} of each row", settings.pop(key, None), 0, 1)
         for key in ("rate", "low", "high")
     )
-    return Point(settings, rate, (low, high), facts_for(settings, {}))
+    return Point(settings, rate, (low, high), _facts(settings, {}))
 
 
 def to_points(
@@ -140,22 +173,89 @@ def known_keys(points: Sequence[Point]) -> list[str]:
     return sorted({key for p in points for key in (*p.settings, *p.facts)})
 
 
-def per_piece(point: Point, keys: str) -> Point:
-    """The point with its rates per round. The first of the keys that it has counts its rounds."""
-    pieces: Any = next((v for key in keys.split(",") if (v := point.get(key)) is not None), None)
-    if not is_number(pieces) or pieces <= 0:
-        task = shorten(",".join(f"{key}={value}" for key, value in point.settings.items()), 60)
-        numeric = [key for key, value in point.settings.items() if is_number(value) and value > 0]
-        raise InputError(
-            f"The task {task} has no positive number under the key {keys!r}, so "
-            + (
-                f"give --per_round the key that counts its rounds (it has {', '.join(numeric)}), "
-                "or several keys as in rounds,r."
-                if numeric
-                else "it has no rate per round: name its file as in rounds=3,p=0.001.stim."
+def _is_count(value: Any) -> bool:
+    return is_number(value) and value >= 1 and value == int(value)
+
+
+def _observables(point: Point) -> tuple[int, str | None]:
+    """How many observables a shot has, and the grounds on which that is assumed, if it is."""
+    if "observables" in point.facts:
+        return max(point.facts["observables"], 1), None
+    # Our experiments with perfect ends keep the X and the Z operator of each logical qubit.
+    is_double = "sm" in point.settings and point.get("experiment") in ("memory", "single_shot")
+    for key in _OBSERVABLE_KEYS:
+        if _is_count(count := point.get(key)):
+            return int(count) * (1 + (is_double and key == "k")), f"from {key} in the metadata"
+    if (parameters := _code_parameters(point.settings)) and parameters[1]:
+        return parameters[1] * (1 + is_double), f"from {parameters[0]} in the metadata"
+    return 1 + is_double, "since the metadata has no k"
+
+
+def is_random(point: Point) -> bool:
+    """Whether its shots fail at least as often as guessing every observable would."""
+    return point.rate is not None and point.rate >= 1 - 0.5 ** _observables(point)[0]
+
+
+def with_observables(points: Sequence[Point], given: int | str) -> list[Point]:
+    """Gives the points whose circuits are unknown this many observables, or the count in a key."""
+    changed = []
+    for p in points:
+        count = p.get(given) if isinstance(given, str) else given
+        if "observables" not in p.facts and not _is_count(count):
+            raise InputError(
+                f"The task {_task_name(p)} has no whole number under the key {given!r}, so give "
+                "--observables a number or another key."
             )
+        changed.append(replace(p, facts={"observables": count} | p.facts))
+    return changed
+
+
+def assumed_observables(points: Sequence[Point], keys: str) -> str:
+    """What rates per piece take the observables to be where those are unknown, or else nothing."""
+    counts: dict[str, set[int]] = {}
+    for p in points:
+        count, grounds = _observables(p)
+        if grounds and _pieces(p, keys) != 1:
+            counts.setdefault(grounds, set()).add(count)
+    return ", or ".join(
+        f"{shorten(' or '.join(map(str, sorted(some))))} observable{'s' * (some != {1})}, {grounds}"
+        for grounds, some in counts.items()
+    )
+
+
+def _task_name(point: Point) -> str:
+    return shorten(",".join(f"{key}={value}" for key, value in point.settings.items()), 60)
+
+
+def _pieces(point: Point, keys: str) -> float:
+    pieces: Any = next((v for key in keys.split(",") if (v := point.get(key)) is not None), None)
+    if is_number(pieces) and pieces > 0:
+        return float(pieces)
+    numeric = ", ".join(k for k, value in point.settings.items() if is_number(value) and value > 0)
+    if keys == TIME_KEYS:
+        raise InputError(
+            f"The task {_task_name(point)} has no known duration, so collect it under a noise "
+            "model with time steps, such as ion-chain or a device file, or give --per_time the key "
+            "that holds the time of a shot."
         )
-    values = max(point.facts.get("observables", 1), 1)
+    raise InputError(
+        f"The task {_task_name(point)} has no positive number under the key "
+        f"{' or '.join(map(repr, keys.split(',')))}, so "
+        + (
+            f"give --per_round the key that counts its rounds (it has {numeric}), "
+            "or several keys as in rounds,r."
+            if numeric
+            else "it has no rate per round: name its file as in rounds=3,p=0.001.stim."
+        )
+    )
+
+
+def per_piece(point: Point, keys: str) -> Point:
+    """The point with its rates per round, or per unit of whatever the keys count.
+
+    The keys have commas between them, and the first that the point has is read.
+    """
+    pieces, (values, _) = _pieces(point, keys), _observables(point)
     low, high = (piece_rate(end, pieces, values) for end in point.interval)
     rate = None if point.rate is None else piece_rate(point.rate, pieces, values)
     return replace(point, rate=rate, interval=(low, high))
@@ -164,12 +264,12 @@ def per_piece(point: Point, keys: str) -> Point:
 def piece_name(keys: str) -> str:
     """What one of the things that a key counts is called.
 
-    >>> piece_name("cycles"), piece_name("r"), piece_name("t")
-    ('cycle', 'round', 'unit of t')
+    >>> piece_name("cycles"), piece_name("r"), piece_name("t"), piece_name("duration")
+    ('cycle', 'round', 'unit of t', 'unit of time')
     """
     key = keys.partition(",")[0].replace("_", " ")
-    if key == "r":
-        return "round"
+    if name := {"r": "round", "duration": "unit of time"}.get(key):
+        return name
     return key[:-1] if key.endswith("s") and len(key) > 3 else f"unit of {key}"
 
 
@@ -193,23 +293,26 @@ def _rate_cells(point: Point) -> list[str]:
     return [f"{point.rate:.2e}", "{:.2e} to {:.2e}".format(*point.interval)]
 
 
+def percentage(share: float) -> str:
+    return f"{100 * share:.1e}%" if 0 < share < 1e-4 else f"{share:.2%}"
+
+
 def _count_cells(point: Point) -> list[str]:
     if point.stats is None or not point.stats.shots:
         return ["-"] * 3
-    share = (point.stats.shots - point.stats.discards) / point.stats.shots
-    kept = f"{100 * share:.1e}%" if 0 < share < 1e-4 else f"{share:.2%}"
-    return [f"{point.stats.shots:,}", kept, f"{point.stats.errors:,}"]
+    return [f"{point.stats.shots:,}", percentage(point.kept), f"{point.stats.errors:,}"]
 
 
-def table_rows(points: Sequence[Point], per_round: str | None = None) -> list[list[str]]:
-    """A header, then a row for each task, sorted by value."""
-    keys = varying_keys(points)
+def table_rows(points: Sequence[Point], *pieces: str | None) -> list[list[str]]:
+    """A header, then a row for each task, sorted by value. Each of the pieces adds its rates."""
+    keys, units = varying_keys(points), [keys for keys in pieces if keys]
     rows = [[*keys, "shots", "kept", "errors", "rate", "95% interval"]]
-    if per_round:
-        rows[0][-2:] = ["per shot", f"per {piece_name(per_round)}", "95% interval"]
+    if units:
+        headings = [(f"per {piece_name(unit)}", "95% interval") for unit in units]
+        rows[0][-2:] = ["per shot", *itertools.chain(*headings)]
     for p in sorted(points, key=lambda p: [sort_key(p.settings.get(key)) for key in keys]):
         rates = _rate_cells(p)
-        if per_round:
-            rates[1:] = _rate_cells(per_piece(p, per_round))
+        if units:
+            rates[1:] = [cell for unit in units for cell in _rate_cells(per_piece(p, unit))]
         rows.append([*(str(p.settings.get(key, "-")) for key in keys), *_count_cells(p), *rates])
     return rows

@@ -1,14 +1,19 @@
 """Which curves a figure has, what it says about them, and the table beside it."""
 
 import itertools
+import math
 from pathlib import Path
 
 import pytest
 import sinter
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 import qds_stim as qds
 from qds_stim.intervals import binomial_interval, piece_rate
+from qds_stim.plotting.captions import wrap
 
 PS = (1e-3, 2e-3, 5e-3)
 
@@ -102,7 +107,8 @@ def test_a_grid_of_two_rates_has_a_curve_for_each_ratio_or_value():
 
 def test_sinters_usual_metadata_gives_a_curve_for_each_distance():
     rows = sweep({"d": d, "r": 3 * d, "q": 2 * d * d - 1, "p": p} for d in (11, 3, 5) for p in PS)
-    assert list(curves(qds.plot(rows, per_round="r").axes[0])) == ["d = 3", "d = 5", "d = 11"]
+    with pytest.warns(UserWarning, match="1 observable, since the metadata has no k"):
+        assert list(curves(qds.plot(rows, per_round="r").axes[0])) == ["d = 3", "d = 5", "d = 11"]
     assert len(curves(qds.plot(rows, x="d").axes[0])) == len(PS)
 
 
@@ -180,3 +186,131 @@ def test_settings_that_go_together_are_named_once_in_the_caption():
 def test_a_foreign_curve_is_marked_as_such():
     (axes,) = qds.plot([*MEMORIES[:3], *sweep({"d": 3, "p": p} for p in PS)]).axes
     assert list(curves(axes))[1].startswith("other circuit")
+
+
+def legend(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def shot_rate(each, pieces, observables):
+    """Of a shot in which every piece flips every observable with this probability."""
+    return 1 - (1 - (1 - (1 - 2 * each) ** pieces) / 2) ** observables
+
+
+def twelve(**metadata):
+    errors = round(10**9 * shot_rate(0.01, 10, 12))
+    return sinter.TaskStats("a", "x", metadata | {"p": 0.01}, shots=10**9, errors=errors)
+
+
+@pytest.mark.parametrize(
+    ("metadata", "source"),
+    [
+        ({"k": 12, "rounds": 10}, "k"),
+        ({"nkd": "[[72,12,6]]", "r": 10}, "nkd"),
+        ({"nkd": [72, 12, 6], "rounds": 10}, "nkd"),
+        ({"code": "BB [[144, 12, 12]]", "rounds": 10}, "code"),
+        ({"code": "own-x123abc", "sm": "none", "experiment": "memory", "k": 6, "rounds": 10}, "k"),
+    ],
+)
+def test_rates_per_round_take_the_observables_from_the_metadata_and_say_so(metadata, source):
+    with pytest.warns(UserWarning, match=f"12 observables, from {source} in the metadata"):
+        figure = qds.plot([twelve(**metadata)], per_round=True)
+    assert figure.axes[0].containers[0][0].get_ydata()[0] == pytest.approx(1 - 0.99**12)
+    assert "taken to have 12 observables" in words(figure)
+
+
+def test_the_observables_can_be_given_and_time_stands_beside_rounds(cli):
+    write("s.csv", twelve(k=1, logicals=12, rounds=5, time=10))
+    for flag in ("12", "logicals"):
+        out = cli(f"plot s.csv --per_round --per_time --observables {flag} --out s.svg")
+        assert "per round  95% interval          per unit of time" in out
+        cells = out.splitlines()[-1].split()
+        assert [cells[4], cells[8]] == [f"{shot_rate(0.01, n, 12):.2e}" for n in (2, 1)]
+    assert "from 1 to" in cli("plot s.csv --per_round --observables 0", refused=True)
+    assert "no whole number" in cli("plot s.csv --per_round --observables p", refused=True)
+    write("s.csv", twelve(rounds=5))
+    assert "no known duration" in cli("plot s.csv --per_time", refused=True)
+
+
+def test_shots_as_bad_as_a_guess_are_left_out_of_a_curve_per_round():
+    rows = [
+        stats(str(p), errors, p=p, r=20, observables=1)
+        for p, errors in zip(PS, (5, 30, 51), strict=True)
+    ]
+    figure = qds.plot(rows, per_round=True)
+    assert figure.axes[0].containers[0][0].get_xdata().tolist() == list(PS[:2])
+    assert "1 of the tasks, which fail as often as a guess" in words(figure)
+
+
+@pytest.mark.parametrize("key", ["d", "circuit", "decoder"])
+def test_foreign_curves_have_colours_that_differ(key):
+    values = range(3, 19, 2) if key == "d" else "abcdefgh"
+    rows = sweep({key: value, "p": p} for value in values for p in PS)
+    colours = [to_rgb(c[0].get_color()) for c in qds.plot(rows).axes[0].containers]
+    assert len(colours) == 8
+    assert min(itertools.starmap(math.dist, itertools.combinations(colours, 2))) > 0.2
+
+
+def test_many_foreign_curves_are_named_by_family_and_distance():
+    rows = sweep(
+        {"c": c, "d": d, "q": d * d + len(c), "p": p}
+        for c, d, p in itertools.product(("x", "yy", "zzz"), range(3, 13, 2), PS)
+    )
+    names = ["c = x", "c = yy", "c = zzz", *(f"d = {d}" for d in range(3, 13, 2))]
+    assert legend(qds.plot(rows)) == names
+
+
+@pytest.mark.parametrize("plans", [("none",), ("none", "bch-1", "bch-2", "repeat-3")])
+def test_schemes_at_one_p_stand_side_by_side_best_first(plans):
+    gadgets = [("cat", 2, 50), ("flag", 0, 0), ("bare", 0, 0)]
+    rows = [
+        stats(str(i), 20 - i, discards, sm=sm, extraction=extraction, verify=verify, p=0.001)
+        for i, (sm, (extraction, verify, discards)) in enumerate(itertools.product(plans, gadgets))
+    ]
+    (axes,) = qds.plot(rows).axes
+    rate_axis = 0 if len(rows) > 5 else 1
+    best_first = sorted(rows, key=lambda row: row.errors / (row.shots - row.discards))
+    ticks = (axes.yaxis, axes.xaxis)[rate_axis].get_ticklabels()
+    for place, (row, bar, tick) in enumerate(zip(best_first, axes.containers, ticks, strict=True)):
+        ends = bar[2][0].get_segments()[0]
+        assert ends[:, 1 - rate_axis].tolist() == [place, place]
+        assert ends[:, rate_axis] == pytest.approx(
+            binomial_interval(row.errors, 100 - row.discards)
+        )
+        assert f"{row.json_metadata['extraction']} extraction" in tick.get_text()
+    assert "50.00% kept" in " ".join(text.get_text() for text in (*ticks, *axes.texts))
+
+
+def test_a_digest_is_shown_only_where_two_files_share_a_name():
+    plans = ("a-x111111", "a-x222222", "plan-3-xdd3913")
+    rows = sweep({"sm": sm, "noise": "trap-x0123ab", "p": p} for sm in plans for p in PS)
+    figure = qds.plot(rows)
+    assert legend(figure) == ["a-x111111", "a-x222222", "plan-3"]
+    assert "Settings: trap noise," in words(figure)
+    assert len(qds.plot(rows, filter={"sm": "plan-3"}).axes[0].containers) == 1
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [{"a": "x" * 40, "middle": i, "z": "y" * 40} for i in range(2)],
+        ["n" * 60 + str(i) + "n" * 60 for i in range(2)],
+        [0.12345671, 0.12345672],
+    ],
+)
+def test_long_or_close_values_still_tell_curves_apart(values):
+    rows = sweep(
+        {"circuit": "c" * 45 + basis, "options": value, "decoder": decoder, "p": p}
+        for basis, value, decoder, p in itertools.product("XZ", values, ("one", "two"), PS)
+    )
+    assert len(set(legend(qds.plot(rows)))) == 8
+
+
+@given(
+    st.lists(st.text("ab", min_size=1, max_size=9), min_size=2, max_size=40), st.integers(20, 90)
+)
+def test_wrapping_keeps_the_words_and_leaves_none_alone(text, letters):
+    lines = wrap(" ".join(text), letters).splitlines()
+    assert " ".join(lines).split() == text
+    assert max(map(len, lines)) <= letters
+    assert " " in lines[-1]
