@@ -1,9 +1,11 @@
 """Reading users' files within the size limit, and writing files atomically."""
 
 import codecs
+import hashlib
 import os
 import re
 import uuid
+from collections.abc import Sequence
 from pathlib import Path
 
 import stim
@@ -89,3 +91,11 @@ def require_writable(path: StrPath, *inputs: StrPath | None) -> None:
     is_stream = Path(path).is_char_device() or Path(path).is_fifo()
     if not is_stream and not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise InputError(f"Cannot write {path}: {folder} is not a writable folder.")
+
+
+def label(name: str, contents: Sequence[str] | None) -> str:
+    """Safe in a file name. What came from a file carries a digest, since files get rewritten."""
+    safe = re.sub(r"[^A-Za-z0-9_-]+", "-", name)[:24]
+    if contents is None:
+        return safe
+    return f"{safe}-x{hashlib.sha256(' '.join(contents).encode()).hexdigest()[:6]}"

@@ -14,7 +14,7 @@ CIRCUIT = qds.single_shot_circuit(PLAN, NOISE)
         (lambda: qds.estimate_curve(CIRCUIT), "Circuit"),
         (lambda: qds.check_faults(CIRCUIT.detector_error_model()), "Circuit"),
         (lambda: qds.single_shot_circuit(PLAN.code, NOISE), "MeasurementPlan"),
-        (lambda: qds.memory_circuit(PLAN, 1e-3, rounds=2), "Noise"),
+        (lambda: qds.memory_circuit(PLAN, 1e-3, rounds=2), "NoiseModel"),
         (lambda: qds.WordDecoder(PLAN.code), "MeasurementPlan"),
         (lambda: qds.MeasurementPlan.bch("steane", t=3), "StabilizerCode"),
         (lambda: qds.MeasurementPlan.from_stabilizers("steane", ["X"]), "StabilizerCode"),

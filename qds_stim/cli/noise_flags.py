@@ -15,8 +15,8 @@ from qds_stim.circuits.noise import (
     UniformNoise,
 )
 from qds_stim.cli import shared_flags
-from qds_stim.cli.shared_flags import Scaled
 from qds_stim.errors import InputError, require_number
+from qds_stim.multiples import Scaled
 
 RATE_FLAGS = {
     "p": "the strength of circuit, sd6 and si1000 noise, and what 5p or p/10 is a multiple of",

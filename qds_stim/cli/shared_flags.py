@@ -5,7 +5,6 @@ import json
 import re
 from argparse import ArgumentTypeError
 from collections.abc import Sequence
-from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -14,25 +13,13 @@ from qds_stim.codes.catalogue import CODE_NAMES
 from qds_stim.codes.stabilizer_code import StabilizerCode, load_code
 from qds_stim.errors import InputError, shorten
 from qds_stim.files import read_circuit as read_circuit
+from qds_stim.multiples import Scaled, parse_rate
 from qds_stim.plans.plan import MeasurementPlan
 from qds_stim.plans.schemes import SCHEME_NAMES
 
 # The values that flags take: counts such as 1e15, rates such as p/10, and rounds such as 3d.
 
 MOST_CIRCUITS = 10_000
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-
-
-@dataclass(frozen=True)
-class Scaled:
-    """A number, or that many times a base: p for a rate, and the distance for rounds."""
-
-    number: float
-    is_multiple: bool = False
-
-    def at(self, base: float) -> float:
-        """Rounded so that p/10 at 0.003 is the very number that 0.0003 is."""
-        return float(f"{self.number * base:.12g}") if self.is_multiple else self.number
 
 
 def count(text: str) -> int:
@@ -46,13 +33,6 @@ def count(text: str) -> int:
     raise ArgumentTypeError(f"{shorten(text)!r} is not a whole number such as 1000 or 1e15")
 
 
-def _rate(text: str) -> Scaled:
-    if found := re.fullmatch(rf"(?:({_NUMBER})\*?)?p(?:/({_NUMBER}))?", text):
-        times, over = (float(part or 1) for part in found.groups())
-        return Scaled(times / over, True)
-    return Scaled(float(text))
-
-
 def rates(text: str) -> list[Scaled]:
     """A rate, a multiple of p, or COUNT of either at equal ratios from LOW to HIGH.
 
@@ -61,9 +41,9 @@ def rates(text: str) -> list[Scaled]:
     """
     try:
         if ":" not in text:
-            return [_rate(text)]
+            return [parse_rate(text)]
         first, last, steps = text.split(":")
-        low, high, size = _rate(first), _rate(last), int(steps)
+        low, high, size = parse_rate(first), parse_rate(last), int(steps)
     except (ValueError, ZeroDivisionError) as error:
         raise ArgumentTypeError(
             f"{shorten(text)!r} is not a rate such as 0.001, a multiple such as 5p or p/10, "

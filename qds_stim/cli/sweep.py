@@ -14,6 +14,7 @@ from qds_stim.codes.distance import distance_of
 from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.collection.sweep import GADGET_KEYS, Recipe, labelled_code, labelled_plan, recipes
 from qds_stim.errors import InputError
+from qds_stim.multiples import Scaled
 
 GADGET_FLAGS = tuple(GADGET_KEYS)
 _LISTS = ("code", "sm", "experiment", "rounds", "noise", *GADGET_FLAGS)
@@ -55,7 +56,7 @@ def add_sweep_flags(parser: argparse.ArgumentParser, *, needs_code: bool = True)
         "--rounds",
         nargs="+",
         type=shared_flags.rounds,
-        default=[shared_flags.Scaled(1)],
+        default=[Scaled(1)],
         help="the noisy rounds of a memory: a number (default 1), or a multiple of the code's "
         "distance such as d or 3d",
     )
@@ -100,7 +101,7 @@ def given_flags(args: argparse.Namespace) -> list[str]:
     return [flag for flag in flags if getattr(args, flag) != parser.get_default(flag)]
 
 
-def rounds_for(asked: list[shared_flags.Scaled], code: StabilizerCode) -> list[int]:
+def rounds_for(asked: list[Scaled], code: StabilizerCode) -> list[int]:
     if not any(rounds.is_multiple for rounds in asked):
         return [int(rounds.number) for rounds in asked]
     try:

@@ -4,9 +4,7 @@ The name is the circuit's metadata, which is part of its resume key. A key there
 when its option is used, so that the same options keep the same name from release to release.
 """
 
-import hashlib
 import itertools
-import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,10 +12,11 @@ from typing import Any
 
 from qds_stim import paulis
 from qds_stim.circuits.experiments import circuit_text
-from qds_stim.circuits.noise import Noise
+from qds_stim.circuits.noise import NoiseModel
 from qds_stim.circuits.options import resolve_verification
 from qds_stim.codes.catalogue import is_listed_name, named_distances
 from qds_stim.codes.stabilizer_code import StabilizerCode, load_code
+from qds_stim.files import label
 from qds_stim.plans.plan import MeasurementPlan, load_plan
 from qds_stim.plans.schemes import GIVEN, is_scheme_name
 from qds_stim.progress import Progress
@@ -34,15 +33,7 @@ GADGET_KEYS = {
 Metadata = dict[str, Any]
 LabelledCode = tuple[StabilizerCode, Metadata]
 LabelledPlan = tuple[MeasurementPlan, Metadata]
-LabelledNoise = tuple[Noise, Metadata]
-
-
-def label(name: str, contents: Sequence[str] | None) -> str:
-    """Safe in a file name. What came from a file carries a digest, since files get rewritten."""
-    safe = re.sub(r"[^A-Za-z0-9_-]+", "-", name)[:24]
-    if contents is None:
-        return safe
-    return f"{safe}-x{hashlib.sha256(' '.join(contents).encode()).hexdigest()[:6]}"
+LabelledNoise = tuple[NoiseModel, Metadata]
 
 
 def code_labels(code: StabilizerCode, *, is_listed: bool) -> Metadata:
