@@ -4,7 +4,7 @@ A study makes tasks with `sweep` or `task`, samples them with `collect`, and dra
 with `qds.plot`. `rates` gives the same points as rows, for tables, or to relabel before plotting.
 A study goes on from the counts in its stats file, so delete that file to sample afresh.
 With --plot_only, a study only redraws its figures from its CSV files. It uses every CPU that it
-may, so `taskset` limits its workers.
+may, so `taskset` limits its workers. A title that states a conclusion goes through `claim`.
 """
 
 import argparse
@@ -62,7 +62,7 @@ def collect(
     max_shots: float = 1e18,
 ) -> None:
     """Samples each task up to any of the limits, and leaves one row for each task in the file."""
-    complete = [complete_task(task, getattr(task, "postselect", True)) for task in tasks]
+    complete = [complete_task(task, getattr(task, "postselect", None)) for task in tasks]
     for postselect in {task.postselect for task in complete}:
         qds.collect(
             [task for task in complete if task.postselect == postselect],
@@ -81,6 +81,7 @@ def compact(path: Path) -> None:
     lines = [sinter.CSV_HEADER, *(stats.to_csv_line() for stats in read_stats(path))]
     write_atomically(path, "\n".join(lines) + "\n")
     Path(f"{path}.lock").unlink(missing_ok=True)
+    path.with_suffix(".commands.txt").unlink(missing_ok=True)  # the study's script is its command
 
 
 def rates(path: Path, per_round: str | None = None) -> list[Row]:
@@ -91,6 +92,40 @@ def rates(path: Path, per_round: str | None = None) -> list[Row]:
         for p in points
         if p.rate is not None
     ]
+
+
+def beats(better: Row, worse: Row) -> bool:
+    """Whether one rate is lower than another, with no overlap of their intervals."""
+    return bool(better["high"] < worse["low"])
+
+
+def claim(title: str, checks: Iterable[bool]) -> str:
+    """The title, if there are checks and all of them hold. Otherwise the study stops."""
+    results = list(checks)
+    if not results or not all(results):
+        failing = len(results) - sum(map(bool, results))
+        raise SystemExit(f"{failing} of {len(results)} checks do not bear out the title: {title}.")
+    return title
+
+
+def summary(curve: Sequence[Row]) -> Row:
+    """A curve's slope between its two lowest p, and its pseudo-threshold, with their intervals.
+
+    If the curve does not cross p, the pseudo-threshold says on which side of it the data end.
+    """
+    rows = sorted(curve, key=lambda row: row["p"])
+    first, second, span = rows[0], rows[1], math.log(rows[1]["p"] / rows[0]["p"])
+    ends = {"": ("rate", "rate"), "_low": ("low", "high"), "_high": ("high", "low")}
+    slopes = {f"slope{end}": math.log(second[a] / first[b]) / span for end, (a, b) in ends.items()}
+    (found,) = qds.crossings([{k: row[k] for k in ("p", "rate", "low", "high")} for row in rows])
+    last = rows[-1]
+    beyond = "unclear"
+    if all(row["low"] > row["p"] for row in rows):
+        beyond = f"below {first['p']}"
+    elif all(row["high"] < row["p"] for row in rows[:-1]):
+        beyond = f"{'above' if last['high'] < last['p'] else 'near'} {last['p']}"
+    values = (value or beyond for value in (found.p, found.low, found.high))
+    return slopes | dict(zip((f"threshold{end}" for end in ends), values, strict=True))
 
 
 def in_parallel(function: Callable[[Row], Row], jobs: Sequence[Row]) -> list[Row]:

@@ -143,6 +143,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     with Progress("Reading the statistics"):
+        from qds_stim.decoders.revisions import review_revisions
         from qds_stim.plotting.figure import render
         from qds_stim.plotting.points import to_points
 
@@ -156,6 +157,7 @@ def run(args: argparse.Namespace) -> None:
             )
         with working(f"Drawing {len(points):,} tasks"):
             layout = layout_for(points, args)
+            review_revisions(p.stats for p in layout.chosen if p.stats)
             render(layout, out)
     print_points(layout.chosen, args)
     print_crossings(layout)

@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qds_stim.collection.task_facts import is_number
+from qds_stim.decoders.revisions import review_revisions
 from qds_stim.errors import InputError, require_int, require_type
 from qds_stim.files import StrPath, write_atomically
 from qds_stim.plotting import captions
@@ -290,7 +291,9 @@ def _layout(stats: Source | Iterable[Source], view: View) -> Layout:
     if not points:
         name = stats if isinstance(stats, str | os.PathLike) else "stats"
         raise InputError(f"{name} has no statistics to plot.")
-    return lay_out(points, view)
+    layout = lay_out(points, view)
+    review_revisions(p.stats for p in layout.chosen if p.stats)
+    return layout
 
 
 def plot(
