@@ -44,6 +44,7 @@ class Description:
     sm_code: SmCode
     is_parallel: bool = False
     in_plan_order: bool = True
+    flags: tuple[int, ...] = ()  # how many each position has, or empty if none has any
 
     @classmethod
     def from_plan(

@@ -4,12 +4,13 @@ qds-exact finds the most likely observables, given the whole history. qds-sector
 X half and of the Z half, each by itself. Both turn the model into the steps of a forward pass over
 a sector, which is some or all of the bits of a class.
 
-Every fault belongs to one step. It may flip that step's outcome and fire its checks, and it leaves
-a data error, which all later outcomes see. A measurement that tells the sector nothing has no step,
-and its faults join the step before. The first step reads nothing.
+Every fault belongs to one step. It may flip that step's outcome and fire its checks or flags, and
+it leaves a data error, which all later outcomes see. A measurement that tells the sector nothing
+has no step, and its faults join the step before. The first step reads nothing.
 """
 
-from functools import cached_property
+import math
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse
@@ -38,33 +39,38 @@ from qds_stim.linear_map import LinearMap
 
 _MAX_EXACT_BITS = 18
 _MAX_HALF_BITS = 20
-_MAX_STEP_BITS = 24  # class, flip and checks
+_MAX_STEP_BITS = 24  # class, flip, and checks or flags
 _MAX_SECTOR_STEP_BITS = 20  # the same: past this, following the checks is too slow for qds-sectors
 _QUICK_EXACT_BITS = 12
 _QUICK_HALF_BITS = 14
 _TABLE_BYTES = 2**29
+_NO_ODDS = -1.0  # as the log odds that are enough, it asks for none
 
 
-def _check_numbers(model: DescribedModel) -> Indices:
-    """For each detector that is a check, its number within its cat from 1 up, else 0."""
-    checks = np.flatnonzero(model.check_slots != NO_SLOT)
-    checks = checks[np.argsort(model.check_slots[checks], kind="stable")]
-    slots, numbers = model.check_slots[checks], np.zeros(len(model.check_slots), np.int64)
-    numbers[checks] = np.arange(len(slots)) - np.searchsorted(slots, slots) + 1
+def _side_numbers(model: DescribedModel, *, with_checks: bool = True) -> Indices:
+    """For each flag and each check, its number within its measurement from 1 up, else 0."""
+    slots = np.minimum(model.flag_slots, model.check_slots if with_checks else NO_SLOT)
+    sides, numbers = np.flatnonzero(slots != NO_SLOT), np.zeros(len(slots), np.int64)
+    sides = sides[np.argsort(slots[sides], kind="stable")]
+    numbers[sides] = np.arange(len(sides)) - np.searchsorted(slots[sides], slots[sides]) + 1
     return numbers
 
 
-def _require_steps(model: DescribedModel, name: str) -> None:
-    """Refuses a model that is no chain of steps."""
-    if (np.minimum(model.outcome_slots, model.check_slots) == NO_SLOT).any():
+def _require_steps(model: DescribedModel, name: str, bits: int, *, with_checks: bool) -> None:
+    """Refuses a model that is no chain of steps, or whose steps are too wide for this many bits."""
+    if (model.slots == NO_SLOT).any():
         raise Unsuitable(f"{name} cannot use the detectors added to this circuit")
     fault, detector = model.faults.effects[:, : model.faults.detectors].nonzero()
-    slots = model.check_slots[detector]
+    slots = np.minimum(model.check_slots, model.flag_slots)[detector]
     if not (model.fits.all() and ((slots == NO_SLOT) | (slots == model.steps[fault])).all()):
         raise Unsuitable(
             f"{name} needs each fault to act within one measurement, and the noise added to "
             "this circuit links several"
         )
+    sides = _side_numbers(model, with_checks=with_checks).max(initial=0)
+    if sides > (most := _MAX_STEP_BITS - 1 - bits):
+        kind = "flags of one measurement" if model.description.flags else "checks of one cat"
+        raise Unsuitable(f"{name} can follow {most} {kind} on this code, not {sides}")
 
 
 def _by_kind(bits: int, reads: Indices, steps: Indices, masks: Indices, p: Floats) -> Steps:
@@ -129,7 +135,8 @@ class _SectorPass:
     Args:
         model: It has passed `_require_steps`, and each measurement sees all or none of the sector.
         chosen: Which class bits to follow.
-        with_checks: Whether to follow the checks of cats, or take them to have passed.
+        with_checks: Whether to follow the checks of cats, or take them to have passed. It
+            always follows flags.
     """
 
     def __init__(self, model: DescribedModel, chosen: Flags, *, with_checks: bool = True) -> None:
@@ -144,13 +151,13 @@ class _SectorPass:
         columns = np.pad(d.sm_code.generator_matrix.T, ((0, 0), (logicals, 0)))
         reads = np.tile(project(pack(columns)).view(np.int64)[:, 0], d.rounds)
 
-        numbers = _check_numbers(model) * with_checks
+        numbers = _side_numbers(model, with_checks=with_checks)
         checks = np.flatnonzero(numbers)
-        has_step = np.isin(np.arange(len(reads)), model.check_slots[checks]) | (reads > 0)
+        has_step = np.isin(np.arange(len(reads)), model.slots[checks]) | (reads > 0)
         step_of = np.cumsum(np.append(has_step, False))
         self._slots, self._is_read = np.flatnonzero(has_step), reads[has_step] > 0
         self._checks = scipy.sparse.csr_array(
-            (1 << numbers[checks], (checks, step_of[model.check_slots[checks]])),
+            (1 << numbers[checks], (checks, step_of[model.slots[checks]])),
             shape=(len(numbers), len(self._slots) + 1),
         )
         fired = model.faults.effects[:, : len(numbers)] @ ((1 << numbers) * (numbers > 0))
@@ -164,28 +171,34 @@ class _SectorPass:
         self._final_syndrome, self._reader = LinearMap(signatures), WordReader(model)
         is_seen = (model.outcome_slots != NO_SLOT) & (reads[model.outcome_slots % len(reads)] > 0)
         self.reads = np.packbits(is_seen | (numbers > 0), bitorder="little")
-        self._remembered = Remembered(self._decode, -(-d.observables // 8))
+        self._remembered: dict[float, Remembered] = {}
 
     @cached_property
     def _tables(self) -> Tables:
         return _tables(self._steps)
 
-    def decode(self, events: Bytes) -> Bytes:
-        """The packed observables, with zeros outside the sector."""
-        return self._remembered(events & self.reads)
+    def decode(self, events: Bytes, enough: float) -> tuple[Bytes, Floats]:
+        """The packed observables, with zeros outside the sector, and their log odds."""
+        width, enough = -(-self._description.observables // 8), float(enough)
+        if enough not in self._remembered:
+            self._remembered = {enough: Remembered(partial(self._decode, enough), width + 8)}
+        found = self._remembered[enough](events & self.reads)
+        return found[:, :width].copy(), found[:, width:].copy().view(np.float64)[:, 0]
 
-    def _decode(self, events: Bytes) -> Bytes:
+    def _decode(self, enough: float, events: Bytes) -> Bytes:
         # Shots that share a pass should need the same bounds, and quiet ones need fewer.
         order = np.argsort(np.bitwise_count(events).sum(axis=1), kind="stable")
-        classes, batch = np.zeros((len(events), 1), np.int64), 1 + 2**18 // events.shape[1]
+        classes, odds = np.zeros((len(events), 1), np.int64), np.zeros((len(events), 1))
+        batch = 1 + 2**18 // events.shape[1]
         for start in range(0, len(events), batch):
             shots = order[start : start + batch]
-            classes[shots, 0] = self._most_likely(events[shots])
-        return limbs_to_bytes(
-            self._to_class(classes.view(np.uint64)), self._description.observables
+            classes[shots, 0], odds[shots, 0] = self._most_likely(events[shots], enough)
+        found = self._to_class(classes.view(np.uint64))
+        return np.hstack(
+            [limbs_to_bytes(found, self._description.observables), odds.view(np.uint8)]
         )
 
-    def _most_likely(self, events: Bytes) -> Indices:
+    def _most_likely(self, events: Bytes, enough: float) -> tuple[Indices, Floats]:
         d = self._description
         words = self._reader.words(events)[: d.rounds].transpose(1, 0, 2)
         outcomes = unpack(words, d.measurements).reshape(len(events), -1)
@@ -195,8 +208,23 @@ class _SectorPass:
             seen |= np.asarray(unpack(events, self._checks.shape[0]) @ self._checks)
         lowest = self._final_syndrome(bytes_to_limbs(events)).view(np.int64)[:, 0]
         return most_likely_classes(
-            seen, lowest, self._count, self._visible, self._steps, self._tables
+            seen, lowest, self._count, self._visible, self._steps, self._tables, enough
         )
+
+
+class _CompiledPasses(sinter.CompiledDecoder):
+    """Takes its sectors to be independent, so the next best answer differs in the least sure."""
+
+    def __init__(self, passes: list[_SectorPass]) -> None:
+        self._passes = passes
+        self.reads = np.bitwise_or.reduce([each.reads for each in passes])
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bytes) -> Bytes:
+        return self.decode_with_odds(bit_packed_detection_event_data, _NO_ODDS)[0]
+
+    def decode_with_odds(self, events: Bytes, enough: float = math.inf) -> tuple[Bytes, Floats]:
+        found, odds = zip(*(each.decode(events, enough) for each in self._passes), strict=True)
+        return np.bitwise_xor.reduce(found), np.minimum.reduce(odds)
 
 
 def _require_exact(model: DescribedModel) -> None:
@@ -207,11 +235,7 @@ def _require_exact(model: DescribedModel) -> None:
             f"qds-exact follows 2^({size}) classes of error, and {size} = {bits} is past its "
             f"limit of {_MAX_EXACT_BITS}"
         )
-    _require_steps(model, "qds-exact")
-    if (checks := _check_numbers(model).max(initial=0)) > (most := _MAX_STEP_BITS - 1 - bits):
-        raise Unsuitable(
-            f"qds-exact can follow {most} checks of one cat on this code, not {checks}"
-        )
+    _require_steps(model, "qds-exact", bits, with_checks=True)
 
 
 def require_exact(model: ParsedModel) -> None:
@@ -222,13 +246,11 @@ def is_exact_quick(model: ParsedModel) -> bool:
     return len(model.description.class_operators) <= _QUICK_EXACT_BITS
 
 
-class CompiledExact(sinter.CompiledDecoder):
+class CompiledExact(_CompiledPasses):
     def __init__(self, model: DescribedModel) -> None:
         _require_exact(model)
-        self._whole = _SectorPass(model, np.ones(len(model.description.class_operators), bool))
-
-    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bytes) -> Bytes:
-        return self._whole.decode(bit_packed_detection_event_data)
+        whole = np.ones(len(model.description.class_operators), bool)
+        super().__init__([_SectorPass(model, whole)])
 
 
 def _halves(d: Description) -> list[Flags]:
@@ -238,8 +260,10 @@ def _halves(d: Description) -> list[Flags]:
 
 def _require_sectors(model: DescribedModel) -> None:
     d = model.description
-    if not paulis.are_x_or_z(d.class_operators):
+    if not paulis.are_x_or_z(d.checks):
         raise Unsuitable("qds-sectors needs a CSS code, and this is not one")
+    if not paulis.are_x_or_z(d.class_operators):
+        raise Unsuitable("qds-sectors needs each logical operator to be all X or all Z")
     if not paulis.are_x_or_z(d.measured):
         raise Unsuitable(
             "qds-sectors needs each measured stabilizer to be all X or all Z, as with --split_css"
@@ -249,7 +273,7 @@ def _require_sectors(model: DescribedModel) -> None:
             f"qds-sectors follows each half's generators and logical operators, and {bits} are "
             f"past its limit of {_MAX_HALF_BITS}"
         )
-    _require_steps(model, "qds-sectors")
+    _require_steps(model, "qds-sectors", bits, with_checks=False)
 
 
 def require_sectors(model: ParsedModel) -> None:
@@ -260,16 +284,10 @@ def are_sectors_quick(model: ParsedModel) -> bool:
     return all(half.sum() <= _QUICK_HALF_BITS for half in _halves(model.description))
 
 
-class CompiledSectors(sinter.CompiledDecoder):
+class CompiledSectors(_CompiledPasses):
     def __init__(self, model: DescribedModel) -> None:
         _require_sectors(model)
         halves = _halves(model.description)
-        bits = max(half.sum() for half in halves) + 1 + _check_numbers(model).max(initial=0)
-        self._halves = [
-            _SectorPass(model, h, with_checks=bits <= _MAX_SECTOR_STEP_BITS) for h in halves
-        ]
-        self.reads = np.bitwise_or.reduce([half.reads for half in self._halves])
-
-    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bytes) -> Bytes:
-        events = bit_packed_detection_event_data
-        return np.bitwise_xor.reduce([half.decode(events) for half in self._halves])
+        bits = max(half.sum() for half in halves) + 1 + _side_numbers(model).max(initial=0)
+        with_checks = bool(bits <= _MAX_SECTOR_STEP_BITS)
+        super().__init__([_SectorPass(model, half, with_checks=with_checks) for half in halves])

@@ -1,4 +1,15 @@
-"""The kernel of qds-exact and qds-sectors."""
+"""The forward pass of qds-exact and qds-sectors, over the distribution P of the data error's class.
+
+In one step an outcome y is read, and faults add a class and flip the outcome with probabilities
+K0 (no flip) and K1 (flip), given which checks fired. In the Walsh-Hadamard domain that is
+
+    P'(u) = A(u) P(u) + (-1)^y B(u) P(u ^ g),  A = (K0 + K1) / 2,  B = (K0 - K1) / 2,
+
+where g is the measured stabilizer. Rounding there is absolute, so it swamps small probabilities.
+The true step only adds positive terms, though. So adding to every class, at every step, more than
+rounding can take away gives an upper bound on P, and subtracting it gives a lower bound. A shot
+whose bounds do not settle the best class is done again on the probabilities themselves.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -12,11 +23,10 @@ from qds_stim.bits import Floats, Indices
 from qds_stim.distributions import add_faults
 from qds_stim.jit import count_ones, kernel
 
-# One vector instruction sequence for the forward pass, which takes LANES shots at a time.
-#
-# numba does not vectorise this loop by itself, since it cannot tell that the two rows are apart.
-
-LANES = 8
+LANES = 8  # the shots that a pass takes at a time
+_ROUNDING = 32 * 2.0**-53  # more than one step adds to any entry, with up to 20 class bits
+_TIE = 1 - 1e-6  # classes this close count as equally likely, and the lowest of them is taken
+_ODDS_ERROR = 1e-6  # bounds this close on a log of odds settle it
 
 
 def _generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
@@ -41,27 +51,15 @@ def _generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
 
 def _mix(_: Any, work: Any, i: Any, j: Any, a: Any, b: Any, c: Any, d: Any, factors: Any) -> Any:
     """With rows x = work[i] and y = work[j], and (s, t) = factors, sets work[i] to a s x + b t y
-    and work[j] to c s y + d t x. Both arrays are contiguous, with LANES columns."""
+    and work[j] to c s y + d t x. Both arrays are contiguous, with LANES columns.
+
+    These are vector instructions written out. numba does not vectorise the loop by itself, since it
+    cannot tell that the two rows are apart.
+    """
     return numba.void(work, numba.int64, numba.int64, *[numba.float64] * 4, factors), _generate
 
 
 mix: Callable[..., None] = intrinsic(_mix)
-
-
-# The forward pass of qds-exact and qds-sectors, over the distribution P of the data error's class.
-#
-# In one step an outcome y is read, and faults add a class and flip the outcome with probabilities
-# K0 (no flip) and K1 (flip), given which checks fired. In the Walsh-Hadamard domain that is
-#
-#     P'(u) = A(u) P(u) + (-1)^y B(u) P(u ^ g),  A = (K0 + K1) / 2,  B = (K0 - K1) / 2,
-#
-# where g is the measured stabilizer. Rounding there is absolute, so it swamps small probabilities.
-# The true step only adds positive terms, though. So adding to every class, at every step, more than
-# rounding can take away gives an upper bound on P, and subtracting it gives a lower bound. A shot
-# whose bounds do not settle the best class is done again on the probabilities themselves.
-
-_ROUNDING = 32 * 2.0**-53  # more than one step adds to any entry, with up to 20 class bits
-_TIE = 1 - 1e-6  # classes this close count as equally likely, and the lowest of them is taken
 
 
 class Steps(NamedTuple):
@@ -72,7 +70,7 @@ class Steps(NamedTuple):
         reads: For each step, the class bits whose parity it measures.
         kinds: For each step.
         starts: Kind i has the faults from starts[i] to starts[i + 1], by ascending mask.
-        masks: The class of each fault, then whether it flips the outcome, then its checks.
+        masks: The class of each fault, then its flip of the outcome, then its checks and flags.
         probabilities: Of each fault.
     """
 
@@ -160,10 +158,13 @@ def _bound(
 
 
 @kernel
-def _positive_pass(seen: Indices, visible: int, steps: Steps) -> Floats:
-    """P, summed as above. The outcome's flip and the checks are bits above the class."""
+def _positive_pass(seen: Indices, visible: int, steps: Steps) -> tuple[Floats, bool]:
+    """P, summed as above, and whether the model can produce the shot.
+
+    The outcome's flip, the checks and the flags are bits above the class.
+    """
     size = 1 << steps.bits
-    p = np.zeros(size)
+    p, total = np.zeros(size), 1.0
     p[0] = 1.0
     for step in range(len(seen)):
         first, last = steps.starts[steps.kinds[step]], steps.starts[steps.kinds[step] + 1]
@@ -185,39 +186,58 @@ def _positive_pass(seen: Indices, visible: int, steps: Steps) -> Floats:
             p[c] = joint[c + size * seen[step]] / total
     for c in range(1 << visible, size):
         p[c & ((1 << visible) - 1)] += p[c]
-    return p
+    return p, total > 0
 
 
 @kernel
-def _choose(upper: Floats, lower: Floats) -> int:
-    """The lowest class that ties with the likeliest, or -1 if these bounds leave that in doubt."""
+def _choose(upper: Floats, lower: Floats, enough: float) -> tuple[int, float]:
+    """The lowest class that ties with the likeliest, and its log odds against the next best.
+
+    The class is -1 if these bounds leave it in doubt, or its odds unless they are surely enough.
+    """
     most = least = -np.inf
     for c in range(len(upper)):
         most, least = max(most, upper[c]), max(least, lower[c])
+    best = 0
+    while best < len(upper) and not upper[best] >= _TIE * least:
+        best += 1
+    if best == len(upper) or not lower[best] >= _TIE * most:
+        return -1, 0.0
+    if enough < 0 or most <= 0:
+        return best, 0.0
+    most = least = 0.0
     for c in range(len(upper)):
-        if upper[c] >= _TIE * least:
-            return c if lower[c] >= _TIE * most else -1
-    return -1
+        if c != best:
+            most, least = max(most, upper[c]), max(least, lower[c])
+    low, high = np.log(lower[best]) - np.log(most), np.log(upper[best]) - np.log(least)
+    return best if low >= enough or high - low <= _ODDS_ERROR else -1, max(low, 0.0)
 
 
 @kernel
 def most_likely_classes(
-    seen: Indices, lowest: Indices, count: int, visible: int, steps: Steps, tables: Tables
-) -> Indices:
-    """For each shot, the most likely of the count classes from lowest[shot] on.
+    seen: Indices,
+    lowest: Indices,
+    count: int,
+    visible: int,
+    steps: Steps,
+    tables: Tables,
+    enough: float,
+) -> tuple[Indices, Floats]:
+    """For each shot, the most likely of the count classes from lowest[shot] on, and its log odds.
 
     Args:
-        seen: The outcome, and above it the checks, of each shot and step.
+        seen: The outcome, and above it the checks and flags, of each shot and step.
         lowest: The first class that each shot can end in.
         count: How many classes it can end in.
         visible: The class bits after this many are never read at the end, and are summed over.
         steps: The model.
         tables: Its transforms.
+        enough: Log odds above this may be a lower bound. If it is negative, none are found.
     """
     out, size, length = np.zeros(len(seen), np.int64), 1 << steps.bits, seen.shape[1]
     work, scales = np.zeros((size, LANES)), np.zeros((length, LANES))
     group, rows = np.zeros((length, LANES), np.int64), np.zeros((length, LANES), np.int64)
-    upper, lower = np.zeros((LANES, count)), np.zeros(count)
+    upper, lower, odds = np.zeros((LANES, count)), np.zeros(count), np.zeros(len(seen))
     for start in range(0, len(seen), LANES):
         lanes, tabled = min(LANES, len(seen) - start), np.ones(LANES, np.bool_)
         for step in range(length):
@@ -242,15 +262,15 @@ def most_likely_classes(
                         upper[lane, c] = p + _ROUNDING
                     lower[c] = p - _ROUNDING - (slack if sign > 0 else 0.0)
                 if sign > 0 or out[start + lane] < 0:
-                    out[start + lane] = _choose(upper[lane], lower) if tabled[lane] else -1
+                    best, odds[start + lane] = _choose(upper[lane], lower, enough)
+                    out[start + lane] = best if tabled[lane] else -1
                 is_settled &= out[start + lane] >= 0 or not tabled[lane]
             if is_settled:
                 break
         for shot in range(start, start + lanes):
             if out[shot] < 0:
-                exact = _positive_pass(seen[shot], visible, steps)[
-                    lowest[shot] : lowest[shot] + count
-                ]
-                out[shot] = _choose(exact, exact)
+                every, is_possible = _positive_pass(seen[shot], visible, steps)
+                exact = every[lowest[shot] : lowest[shot] + count]
+                out[shot], odds[shot] = _choose(exact, exact, enough if is_possible else -1.0)
             out[shot] += lowest[shot]
-    return out
+    return out, odds

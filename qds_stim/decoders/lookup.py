@@ -20,6 +20,7 @@ from qds_stim.decoders.step_two import StepTwo
 from qds_stim.error_models.described_model import NO_SLOT, DescribedModel
 from qds_stim.error_models.detection_events import WordReader
 from qds_stim.error_models.fault_list import merge
+from qds_stim.error_models.parsed_model import ParsedModel
 from qds_stim.linear_map import LinearMap
 from qds_stim.tolerance.correction_table import (
     BYTES_PER_WORD,
@@ -254,6 +255,12 @@ def _depth(d: Description, sectors: list[ErrorSector], copies: int) -> int:
         if not is_limited or not all(is_tolerant(each, depth + 1) for each in perfect):
             return depth
         depth += 1
+
+
+def require_tables(model: ParsedModel) -> None:
+    d = model.description
+    split = is_split(d.class_operators, d.measured)
+    _depth(d, _sectors(d, split=split), 1 + (bool(d.random_positions) and not split))
 
 
 class CompiledLookup(sinter.CompiledDecoder):

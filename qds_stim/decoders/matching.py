@@ -35,9 +35,10 @@ _NO_GRAPH = (
 
 def _split_by(faults: FaultList, side: Flags) -> FaultList:
     """Each fault as two: what it does to the detectors and observables of side, and to the rest."""
-    parts = [faults.effects @ scipy.sparse.diags_array(s, dtype=np.uint8) for s in (side, ~side)]
-    effects = scipy.sparse.csr_array(scipy.sparse.vstack(parts))
-    return FaultList.from_effects(np.tile(faults.probabilities, 2), effects, faults.detectors)
+    parts = [faults.seen_by(side), faults.seen_by(~side)]
+    effects = scipy.sparse.csr_array(scipy.sparse.vstack([part.effects for part in parts]))
+    p = np.concatenate([part.probabilities for part in parts])
+    return FaultList.from_effects(p, effects, faults.detectors)
 
 
 def _in_real_pieces(lines: ErrorLines, without: Flags | None = None) -> FaultList:
@@ -274,8 +275,14 @@ class CompiledMatching(sinter.CompiledDecoder):
             slots = model.outcome_slots
             watched = d.measured[np.where(slots == NO_SLOT, 0, slots % d.measurements)]
             faults = model.faults.chosen(model.passes_checks)
-            if not paulis.are_x_or_z(d.measured):
+            if (model.slots == NO_SLOT).any():  # added detectors are no part of the graph
+                if not paulis.are_x_or_z(d.measured):
+                    raise Unsuitable("qds-matching cannot use the detectors added to this circuit")
+                faults = faults.seen_by(np.append(model.slots != NO_SLOT, [True] * d.observables))
+            elif not paulis.are_x_or_z(d.measured):
                 faults = _in_real_pieces(parsed.lines, without=slots == NO_SLOT)
+        elif not d.in_plan_order:
+            raise Unsuitable("qds-matching needs a plan that is no repetition to keep its order")
         else:
             self._layers = _Layers(model)
             watched, faults = self._layers.watched, self._layers.faults

@@ -17,14 +17,22 @@ import stim
 from qds_stim.decoders import libraries
 from qds_stim.decoders.guard import GuardedDecoder
 from qds_stim.decoders.interface import Correction, DecoderRecord, Needs, Sees, Unsuitable
+from qds_stim.error_models.described_model import Mismatch
 from qds_stim.error_models.fault_list import plain_error_model, sinters_error_model
 from qds_stim.error_models.parsed_model import ParsedModel
 from qds_stim.error_models.postselection import postselection_mask as postselection_mask
-from qds_stim.error_models.review import faithful_error_model, review_boundary, review_given_model
+from qds_stim.error_models.review import (
+    OTHER_OBSERVABLES,
+    faithful_error_model,
+    require_own_observables,
+    review_boundary,
+    review_given_model,
+)
 from qds_stim.errors import InputError, require_number, require_type, unknown_name
 from qds_stim.progress import working
 from qds_stim.warn import warn_once
 
+FALLBACK = "bposd"  # it takes any circuit
 _MOST_SUGGESTIONS = 3
 
 
@@ -77,7 +85,7 @@ _two_step = partial(_each_round, corrections=(_LOOKED_AHEAD,))
 _stopping = partial(_two_step, sees=Sees.CYCLE)
 
 RECORDS = [
-    _two_step("qds-two-step", _lazy("two_step:CompiledTwoStep")),
+    _two_step("qds-two-step", _lazy("two_step:CompiledTwoStep"), is_quick=_always),
     _two_step("qds-two-step-discard", _lazy("two_step:CompiledTwoStep", discard=True)),
     _two_step("qds-two-step-soft", _lazy("two_step:CompiledTwoStep", soft=True)),
     DecoderRecord(
@@ -86,6 +94,7 @@ RECORDS = [
         Needs.DESCRIPTION,
         require=_lazy("exact:require_exact"),
         is_quick=_lazy("exact:is_exact_quick"),
+        has_odds=True,
     ),
     DecoderRecord(
         "qds-sectors",
@@ -93,9 +102,12 @@ RECORDS = [
         Needs.DESCRIPTION,
         require=_lazy("exact:require_sectors"),
         is_quick=_lazy("exact:are_sectors_quick"),
+        has_odds=True,
         is_selective=True,
     ),
-    _each_round("qds-lookup", _lazy("lookup:CompiledLookup")),
+    _each_round(
+        "qds-lookup", _lazy("lookup:CompiledLookup"), require=_lazy("lookup:require_tables")
+    ),
     _stopping("qds-shor", _lazy("stopping:CompiledStopping")),
     _stopping("qds-adaptive", _lazy("stopping:CompiledStopping", adaptive=True)),
     DecoderRecord(
@@ -157,7 +169,12 @@ class Decoder(sinter.Decoder):
         return self.record.name
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> GuardedDecoder:
-        return compile_for_dem(self, dem)
+        """For plain sinter, which shows a decoder no circuit to check the observables against."""
+        compiled, model = compile_for_dem(self, dem), ParsedModel.of(dem)
+        with _suggesting(self.record, model):
+            if self.record.uses_description(model) and model.described.shows_other_observables:
+                raise Mismatch(OTHER_OBSERVABLES)
+        return compiled
 
 
 def sinter_decoders() -> dict[str, sinter.Decoder]:
@@ -226,14 +243,23 @@ def is_repeatable(decoder: sinter.Decoder) -> bool:
 
 def _require_readable(record: DecoderRecord, model: ParsedModel) -> None:
     """The refusals that follow from the record alone."""
-    if not record.uses_description(model):
-        return
-    if not model.has_description:
+    if record.needs is Needs.DESCRIPTION and not model.has_description:
         raise Unsuitable(
-            f"This circuit was not made by qds_stim, so it lacks the description of the code and "
+            "This circuit was not made by qds_stim, so it lacks the description of the code and "
             f"the plan that {record.name} needs"
         )
-    model.described  # noqa: B018
+    if not record.reads_flags and model.has_description and model.description.flags:
+        raise Unsuitable(
+            f"{record.name} would ignore this circuit's flags, and so lose the distance that they "
+            "keep"
+        )
+    if record.uses_description(model):
+        d = model.described.description
+        if record.needs is Needs.DESCRIPTION and not d.in_plan_order:
+            raise Unsuitable(
+                f"{record.name} needs each data qubit to meet its checks in the plan's order, and "
+                "this circuit interleaves them"
+            )
 
 
 def _require(record: DecoderRecord, model: ParsedModel) -> None:
@@ -255,22 +281,40 @@ def _either(names: list[str]) -> str:
     return f"{', '.join(names[:-1])}{' or ' * (len(names) > 1)}{names[-1]}"
 
 
+def _advice(refused: DecoderRecord, model: ParsedModel, *, trusts_description: bool) -> str:
+    """The decoders that suit and are quick, among those that see what it sees or more."""
+    names = [
+        record.name
+        for record in RECORDS
+        if record.is_quick and record.name != refused.name
+        if record.sees is Sees.HISTORY or refused.sees is not Sees.HISTORY
+        if trusts_description or not record.uses_description(model)
+        if suits(record, model) and (record.name == FALLBACK or record.is_quick(model))
+    ]
+    return f"use {_either(names[:_MOST_SUGGESTIONS] or ['tesseract'])}"
+
+
 @contextlib.contextmanager
 def _suggesting(refused: DecoderRecord, model: ParsedModel) -> Iterator[None]:
     """Ends a refusal with the decoders to use instead."""
     try:
         yield
+    except Mismatch as error:
+        advice = _advice(refused, model, trusts_description=False)
+        raise InputError(f"{str(error).rstrip('.')}, or {advice}.") from error
     except Unsuitable as error:
-        names = [
-            record.name
-            for record in RECORDS
-            if record.is_quick and record.name != refused.name
-            if suits(record, model) and record.is_quick(model)
-        ]
-        message = f"{error}: use {_either(names[:_MOST_SUGGESTIONS] or ['tesseract'])}."
+        message = f"{error}: {_advice(refused, model, trusts_description=True)}."
         if not isinstance(error, libraries.Misleading):
             raise InputError(message) from error
         warn_once(message, model.key)
+
+
+def _require_described(record: DecoderRecord, circuit: stim.Circuit, model: ParsedModel) -> None:
+    """Only a decoder that uses the description has the circuit checked against it."""
+    if record.uses_description(model):
+        with _suggesting(record, model):
+            _require_readable(record, model)
+            require_own_observables(circuit, model.described)
 
 
 def error_model_for(
@@ -278,10 +322,12 @@ def error_model_for(
     circuit: stim.Circuit,
     given: stim.DetectorErrorModel | None = None,
 ) -> stim.DetectorErrorModel:
-    """The model of a task with this decoder. Refuses a matcher that would give a wrong number."""
+    """The model of a task with this decoder. Refuses a pairing that would give a wrong number."""
     record = record_of(decoder)
     if record.mend is None:
-        return faithful_error_model(circuit) if given is None else given
+        dem = faithful_error_model(circuit) if given is None else given
+        _require_described(record, circuit, ParsedModel.of(dem))
+        return dem
     model = ParsedModel.of(sinters_error_model(circuit) if given is None else given)
     with _suggesting(record, model):
         _require(record, model)
@@ -300,16 +346,10 @@ def reviewed_error_model(
     if given is not None and given == sinters_error_model(circuit):
         given = None
     if given is not None:
-        _review(record, circuit, review_given_model(circuit, given))
+        _require_described(record, circuit, review_given_model(circuit, given))
     dem = error_model_for(decoder, circuit, given)
-    _review(record, circuit, ParsedModel.of(dem))
+    review_boundary(circuit, ParsedModel.of(dem))
     return dem
-
-
-def _review(record: DecoderRecord, circuit: stim.Circuit, model: ParsedModel) -> None:
-    with _suggesting(record, model):
-        _require_readable(record, model)
-    review_boundary(circuit, model)
 
 
 def require_suitable(decoder: str | sinter.Decoder, dem: stim.DetectorErrorModel) -> None:
@@ -335,8 +375,8 @@ def compile_decoder(
     if found.record.needs is Needs.PIECES:
         return compile_for_dem(found, reviewed_error_model(found, circuit))
     # No resume key hangs on this model, so Stim need not try to split its errors.
-    dem = plain_error_model(circuit)
-    _review(found.record, circuit, ParsedModel.of(dem))
+    dem = error_model_for(found, circuit, plain_error_model(circuit))
+    review_boundary(circuit, ParsedModel.of(dem))
     return compile_for_dem(found, dem)
 
 

@@ -21,6 +21,18 @@ from qds_stim.limits import MAX_DETECTORS
 NO_SLOT = np.iinfo(np.int64).max
 
 
+class Mismatch(InputError):
+    """A circuit was changed, so that its description no longer holds."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}: generate it again and add only noise that records nothing."
+
+
+def _are_among(rows: Limbs, others: Limbs) -> Flags:
+    groups = distinct(np.vstack([rows, others]))[1]
+    return np.isin(groups[: len(rows)], groups[len(rows) :])
+
+
 @kernel
 def _predict(
     outcomes: Limbs,
@@ -101,23 +113,38 @@ class DescribedModel:
     Attributes:
         outcome_slots: The slot of each detector that is an outcome, else NO_SLOT.
         check_slots: The slot of each detector that checks a cat, else NO_SLOT.
+        flag_slots: The slot of each detector that is a flag, else NO_SLOT.
     """
 
     description: Description
     faults: FaultList
     outcome_slots: Indices
     check_slots: Indices
+    flag_slots: Indices
 
     def require_consistent(self) -> None:
         """Refuses faults that contradict the description."""
+        d = self.description
+        if not d.in_plan_order:  # then any of a round's outcomes may see an error within it
+            return
         # Added noise can link the measurements in progress, but not by an error on one qubit.
-        judged = self.damages_data & (self.is_narrow if self.description.is_parallel else True)
+        judged = self.damages_data & (self.is_narrow if d.is_parallel else True)
+        # Nor can it take the place of an outcome's own flip, where most outcomes have one.
+        hashes, actual = self._hashes
+        flips = hashes.of_flips()
+        is_lost = np.append(~np.isin(flips, actual) & (flips != 0), False)
+        judged |= is_lost[self.steps] & (is_lost.mean() < 0.5)
         if not self.fits[judged].all():
-            raise InputError(
-                "This circuit's data errors do not flip the outcomes that its self-description "
-                "says they must, as happens when added heralds or measurements shift the records: "
-                "generate it again, and add only noise that records nothing."
+            raise Mismatch(
+                "This circuit's errors do not flip the outcomes that its self-description says "
+                "they must, as happens when detectors are changed, or added heralds or "
+                "measurements shift the records"
             )
+
+    @cached_property
+    def slots(self) -> Indices:
+        """The slot of each detector of any kind. NO_SLOT is left for those that were added."""
+        return np.minimum.reduce([self.outcome_slots, self.check_slots, self.flag_slots])
 
     @property
     def noisy_slots(self) -> int:
@@ -162,14 +189,41 @@ class DescribedModel:
     def damages_data(self) -> Flags:
         return nonzero_rows(self.classes)
 
-    @cached_property
-    def is_narrow(self) -> Flags:
-        """Whether each fault leaves the class of an error on one qubit."""
+    def _seen_classes(self) -> tuple[Limbs, Limbs]:
+        """The class bits that the end reads: of each error on one qubit, and of each fault."""
         d = self.description
         seen = np.append(np.ones(len(d.kept_logicals), bool), d.known_checks)
         singles = pack(np.concatenate(paulis.one_qubit_classes(d.class_operators)) & seen)
-        groups = distinct(np.vstack([singles, self.classes & pack(seen)]))[1]
-        return np.isin(groups[len(singles) :], groups[: len(singles)])
+        return singles, self.classes & pack(seen)
+
+    @cached_property
+    def _logical_bits(self) -> Limbs:
+        return pack(np.arange(64 * self.classes.shape[1]) < len(self.description.kept_logicals))
+
+    @cached_property
+    def is_narrow(self) -> Flags:
+        """Whether each fault leaves the class of an error on one qubit."""
+        singles, classes = self._seen_classes()
+        return _are_among(classes, singles)
+
+    @property
+    def shows_other_observables(self) -> bool:
+        """Whether the noise says that the observables are not the description's logical operators.
+
+        That is so if it has the syndrome of every error on one qubit, but not always its logical
+        flips, or if an outcome cannot flip without flipping a logical operator.
+        """
+        singles, classes = self._seen_classes()
+        classes = classes[self.passes_checks]
+        singles = singles[nonzero_rows(singles & ~self._logical_bits)]
+        is_covered = _are_among(singles & ~self._logical_bits, classes & ~self._logical_bits).all()
+        if is_covered and not _are_among(singles, classes).all():
+            return True
+        hashes, actual = self._hashes
+        flips, is_logical = hashes.of_flips(), nonzero_rows(self.classes & self._logical_bits)
+        is_plain = np.isin(flips, actual[~is_logical])
+        is_turned = np.isin(flips, actual[is_logical]) & ~is_plain & (flips != 0)
+        return bool(is_turned.any() and is_plain.any())
 
     @cached_property
     def passes_checks(self) -> Flags:
@@ -178,7 +232,7 @@ class DescribedModel:
     @cached_property
     def steps(self) -> Indices:
         """The first noisy slot in which each fault fires a detector, else noisy_slots."""
-        first = self.least_slots(np.minimum(self.outcome_slots, self.check_slots))
+        first = self.least_slots(self.slots)
         return np.minimum(first, self.noisy_slots)
 
     @cached_property
@@ -220,21 +274,25 @@ class DescribedModel:
         return merged[groups[: len(flips)]].reshape(self.description.rounds, -1).mean(axis=0)
 
 
-def detector_slots(dem: stim.DetectorErrorModel, d: Description) -> tuple[Indices, Indices]:
-    """Reads the coordinates, and refuses a circuit that no longer matches its description."""
+def detector_slots(
+    dem: stim.DetectorErrorModel, d: Description
+) -> tuple[Indices, Indices, Indices]:
+    """The slots of the outcomes, of the checks and of the flags, from the coordinates.
+
+    Refuses a circuit that no longer matches its description.
+    """
     length, noisy = d.measurements, d.rounds * d.measurements
     expected = np.setdiff1d(np.arange(noisy), d.random_positions)
     if d.is_memory:
         expected = np.append(expected, noisy + np.array(d.final_positions, np.int64))
-    mismatch = InputError(
+    mismatch = Mismatch(
         f"This circuit's detectors and observables no longer match its self-description "
-        f"({d.rounds} x {length} outcomes and {d.observables} observables): generate it again, "
-        "and add only noise to it."
+        f"({d.rounds} x {length} outcomes and {d.observables} observables)"
     )
     fits = len(expected) <= dem.num_detectors <= MAX_DETECTORS
     if not fits or dem.num_observables != d.observables:
         raise mismatch
-    outcomes, checks = np.full((2, dem.num_detectors), NO_SLOT)
+    outcomes, checks, flags = np.full((3, dem.num_detectors), NO_SLOT)
     for index, place in dem.get_detector_coordinates().items():
         if len(place) == 4 and 0 <= place[0] < length and 0 <= place[1] <= d.rounds:
             slot = int(place[1]) * length + int(place[0])
@@ -242,9 +300,18 @@ def detector_slots(dem: stim.DetectorErrorModel, d: Description) -> tuple[Indice
                 outcomes[index] = slot
             elif place[3:] == [1] and slot < noisy:
                 checks[index] = slot
+            elif (
+                place[3] == 0
+                and slot < noisy
+                and d.flags
+                and 0 < place[2] <= d.flags[slot % length]
+            ):
+                flags[index] = slot
     if not np.array_equal(np.sort(outcomes[outcomes != NO_SLOT]), expected):
         raise mismatch
-    return outcomes, checks
+    if np.count_nonzero(flags != NO_SLOT) != d.rounds * sum(d.flags):
+        raise mismatch
+    return outcomes, checks, flags
 
 
 Model = DescribedModel  # until its callers have moved

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from qds_stim import gf2
 from qds_stim.bits import Flags, Floats, Indices, Limbs, pack
+from qds_stim.error_models.faint_noise import without_rounding
 from qds_stim.errors import InputError, require_type
 from qds_stim.linear_map import hash_matrix, salts
 from qds_stim.progress import working
@@ -58,6 +59,11 @@ class FaultList:
     def chosen(self, flags: Flags) -> "FaultList":
         p = self.probabilities * flags
         return FaultList.from_effects(p, self.effects, self.detectors, self.tags)
+
+    def seen_by(self, seen: Flags) -> "FaultList":
+        """What the faults do to these detectors and observables alone."""
+        effects = self.effects @ scipy.sparse.diags_array(seen, dtype=np.uint8)
+        return FaultList.from_effects(self.probabilities, effects.tocsr(), self.detectors)
 
     def hashes(self, seen: Flags | bool = True) -> Limbs:
         """A linear 64-bit hash of what each fault does to the seen detectors and observables."""
@@ -236,7 +242,7 @@ def plain_error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
     require_type("circuit", circuit, stim.Circuit)
     try:
         with working("Building the error model"):
-            return circuit.detector_error_model(approximate_disjoint_errors=True)
+            return without_rounding(circuit).detector_error_model(approximate_disjoint_errors=True)
     except ValueError as error:
         cause = str(error).strip().splitlines()[0].rstrip(".")
         raise InputError(f"Stim cannot model this circuit's errors: {cause}.") from error
@@ -246,5 +252,7 @@ def sinters_error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
     """The model that a worker of sinter builds: decomposed into edges if Stim can do that."""
     require_type("circuit", circuit, stim.Circuit)
     with contextlib.suppress(ValueError), working("Building the error model"):
-        return circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+        return without_rounding(circuit).detector_error_model(
+            decompose_errors=True, approximate_disjoint_errors=True
+        )
     return plain_error_model(circuit)

@@ -1,12 +1,14 @@
 """The checks of an error model against its circuit, made before any shot is taken."""
 
 import contextlib
+from collections import Counter, defaultdict
 
 import numpy as np
 import stim
 
+from qds_stim import paulis
 from qds_stim.circuits.description import Description
-from qds_stim.error_models.described_model import NO_SLOT, DescribedModel
+from qds_stim.error_models.described_model import NO_SLOT, DescribedModel, Mismatch
 from qds_stim.error_models.fault_list import (
     IMPOSSIBLE,
     can_explain,
@@ -21,6 +23,9 @@ NOISY_BOUNDARY = (
     "This circuit has noise in its start, its end or its reference qubits, which are meant to be "
     "perfect, so its rate says little about the plan: add noise to the rounds alone, or use the "
     "memory_x or memory_z experiment."
+)
+OTHER_OBSERVABLES = (
+    "This circuit's observables or final detectors are not those of its self-description, in order"
 )
 _MISSPLIT = (
     "sinter's error model for a circuit gives some errors the wrong observables, which can move "
@@ -73,6 +78,66 @@ def review_given_model(circuit: stim.Circuit, given: stim.DetectorErrorModel) ->
     if not can_explain(model.faults, own.faults):
         warn_once(IMPOSSIBLE, model.key)
     return own
+
+
+def require_own_observables(circuit: stim.Circuit, model: DescribedModel) -> None:
+    """Refuses observables that were permuted or changed, which the error model may not show.
+
+    The records are compared, and not the qubits, so the qubits may have been renumbered.
+    """
+    d = model.description
+    finals, observables = _closing_records(circuit, model)
+    if d.basis:
+        # Each data qubit's readout is in the final detectors and the observables that act on it.
+        products = ([j, *d.partners[j]] for j in d.final_positions)
+        operators = [np.bitwise_xor.reduce(d.measured[factors]) for factors in products]
+        supports = np.array([paulis.support(row) for row in (*operators, *d.kept_logicals)], bool)
+        wanted = Counter(tuple(column) for column in supports.T.tolist() if any(column))
+        sets = [*finals, *observables]
+        found = Counter(tuple(r in each for each in sets) for r in set().union(*sets))
+        are_own = wanted <= found and not any(any(c[len(finals) :]) for c in found - wanted)
+    else:
+        # The start measures the generators and then the logicals, and the end the observables.
+        l, end = len(d.checks), circuit.num_measurements - d.observables
+        are_own = all(
+            records - set(range(l)) == ({l + i, end + i} if i < len(d.logicals) else {end + i})
+            for i, records in enumerate(observables)
+        )
+    if not are_own:
+        raise Mismatch(OTHER_OBSERVABLES)
+
+
+def _closing_records(
+    circuit: stim.Circuit, model: DescribedModel
+) -> tuple[list[set[int]], list[set[int]]]:
+    """The records of each final detector, by position, and of each observable."""
+    finals: dict[int, set[int]] = defaultdict(set)
+    observables: list[set[int]] = [set() for _ in range(circuit.num_observables)]
+    records = detectors = 0
+    for step in circuit:
+        if isinstance(step, stim.CircuitRepeatBlock):
+            body = step.body_copy()
+            if body.num_observables:
+                raise Mismatch(OTHER_OBSERVABLES)
+            records += step.repeat_count * body.num_measurements
+            detectors += step.repeat_count * body.num_detectors
+            continue
+        records += step.num_measurements
+        detectors += step.name == "DETECTOR"
+        if step.name == "OBSERVABLE_INCLUDE":
+            found = observables[int(step.gate_args_copy()[0])]
+        elif step.name == "DETECTOR" and (
+            model.noisy_slots <= (slot := model.outcome_slots[detectors - 1]) < NO_SLOT
+        ):
+            found = finals[slot]
+        else:
+            continue
+        for target in step.targets_copy():
+            if not target.is_measurement_record_target:
+                raise Mismatch(OTHER_OBSERVABLES)
+            found ^= {records + target.value}
+    positions = model.description.final_positions if model.description.is_memory else []
+    return [finals[model.noisy_slots + position] for position in positions], observables
 
 
 def review_boundary(circuit: stim.Circuit, model: ParsedModel) -> None:

@@ -34,7 +34,7 @@ def read_words(circuit: stim.Circuit, records: Any, *, file_format: str | None =
             "generate it again."
         ) from error
     d = Description.from_dem(dem)
-    slots, _ = detector_slots(dem, d)
+    slots = detector_slots(dem, d)[0]
     bits = load_records(records, circuit.num_measurements, file_format)
     # With no reference sample, a detector is the plain parity of its records.
     converter = ideal.compile_m2d_converter(skip_reference_sample=True)

@@ -77,13 +77,17 @@ def test_a_circuit_from_elsewhere_is_decoded_or_refused(name):
     assert errors < 20 < count_errors(circuit, "vacuous", 1000)
 
 
-def test_shifted_records_are_refused(name):
+def test_shifted_records_are_refused_by_those_that_use_the_description(name):
     text = str(memory(1e-3, 1e-3, extraction="mpp"))
     lines = [
         line + "\nHERALDED_ERASE(1e-6) 0" * ("DEPOLARIZE1" in line) for line in text.split("\n")
     ]
-    with pytest.raises(qds.InputError):
-        compile_decoder(name, stim.Circuit("\n".join(lines)))
+    circuit = stim.Circuit("\n".join(lines))
+    if name in ("qds-beam", "qds-beam-wide", "bposd", "tesseract", "tesseract-short-beam"):
+        assert count_errors(circuit, name, 50) < 5
+    else:
+        with pytest.raises(qds.InputError):
+            compile_decoder(name, circuit)
 
 
 def test_shots_of_the_wrong_width_are_refused(name):

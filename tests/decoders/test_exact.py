@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import sinter
@@ -5,6 +7,7 @@ import stim
 from ldpc.sinter_decoders import SinterBpOsdDecoder
 from oracles import (
     REFERENCE,
+    all_words,
     count_errors,
     exact_rate,
     is_plausible,
@@ -19,6 +22,7 @@ from oracles import (
 
 import qds_stim as qds
 from qds_stim.decoders import exact as sector
+from qds_stim.decoders.registry import compile_decoder
 
 FOUR = qds.StabilizerCode.from_paulis(["XXXX", "-ZZZZ"])
 SIX = qds.StabilizerCode.from_paulis(["XXXXXX", "ZZZZZZ", "ZZIIII", "IIZZII"])
@@ -49,6 +53,49 @@ def test_optimal_for_every_pattern_of_detectors(p):
     """At 1e-9 most patterns are far below the rounding error of the fast pass."""
     for circuit in small_circuits(p):
         assert_optimal(circuit)
+
+
+def shots_with_odds(circuit):
+    """Some possible patterns of detectors, packed, and the log odds of each one's best answer."""
+    joint = np.sort(joint_distribution(circuit))
+    possible = np.flatnonzero(joint[:, -1])[:: 1 + len(joint) // 500]
+    events = np.packbits(all_words(circuit.num_detectors), axis=1, bitorder="little")
+    with np.errstate(divide="ignore"):
+        return events[possible], np.log(joint[possible, -1] / joint[possible, -2])
+
+
+@pytest.mark.parametrize("p", [0.02, 1e-7])
+def test_the_odds_are_those_of_brute_force(p):
+    for circuit in list(small_circuits(p))[1::2]:
+        events, odds = shots_with_odds(circuit)
+        found, ours = compile_decoder("qds-exact", circuit).decode_with_odds(events)
+        assert ours == pytest.approx(odds, abs=3e-6)
+        assert np.array_equal(found, predict(circuit, "qds-exact", events))
+        marked = compile_decoder("qds-exact", circuit, min_odds=30).decode_shots_bit_packed(
+            bit_packed_detection_event_data=events
+        )
+        assert np.array_equal(marked, np.column_stack([found, odds < np.log(30)]))
+
+
+def test_the_odds_of_independent_halves_are_exact():
+    plan = qds.MeasurementPlan.repeat(FOUR, copies=2)
+    text = str(qds.memory_circuit(plan, noise_of(0.02, 0.01), rounds=2))
+    circuit = stim.Circuit(re.sub("DEPOLARIZE1(.*)", r"X_ERROR\1\nZ_ERROR(0.005) 0 1 2", text))
+    events, odds = shots_with_odds(circuit)
+    ours = compile_decoder("qds-sectors", circuit).decode_with_odds(events)[1]
+    assert ours == pytest.approx(odds, abs=3e-6)
+
+
+@pytest.mark.parametrize("name", ["qds-exact", "qds-sectors"])
+def test_odds_that_just_reach_the_limit_are_kept_and_an_only_answer_is_certain(name):
+    plan = qds.MeasurementPlan.repeat(qds.StabilizerCode.from_paulis(["ZZI", "IZZ"]), copies=1)
+    quiet = qds.memory_circuit(plan, noise_of(0, 0), rounds=1, basis="Z", extraction="mpp")
+    circuit = quiet[:1] + stim.Circuit("X_ERROR(0.1) 0 1 2") + quiet[1:]
+    events = sample(circuit, 50)[0]
+    for min_odds, discarded in ((9, 0), (9.001, events.any(axis=1))):  # one error, or two
+        compiled = compile_decoder(name, circuit, min_odds=min_odds)
+        assert (compiled.decode_with_odds(events)[0][:, -1] == discarded).all()
+    assert compile_decoder(name, quiet).decode_with_odds(0 * events[:1])[1] == [np.inf]
 
 
 def test_optimal_where_stims_decomposition_confuses_observables():
@@ -101,7 +148,7 @@ def test_sixteen_class_bits():
 
 def test_refusals():
     with pytest.raises(
-        qds.InputError, match=r"l\+2k = 26 .* use qds-sectors, qds-matching or qds-two-step-soft"
+        qds.InputError, match=r"l\+2k = 26 .* use qds-beam, qds-sectors or qds-matching"
     ):
         count_errors(
             qds.single_shot_circuit(plan_of("surface:5", "none"), noise_of(0, 0)), "qds-exact", 1

@@ -138,14 +138,6 @@ def test_our_own_circuits_get_none(code, extraction, capsys):
     assert not capsys.readouterr().err
 
 
-def test_postselecting_a_circuit_from_elsewhere_is_announced(capsys):
-    circuit = stim.Circuit("M(0.1) 0\nDETECTOR(0, 0, 0, 3) rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]")
-    compile_decoder("bposd", circuit, postselect=False)
-    assert not capsys.readouterr().err
-    compile_decoder("bposd", circuit)
-    assert "--no_postselect" in capsys.readouterr().err
-
-
 def test_a_shot_that_tesseract_gives_up_on_is_an_error(capfd):
     circuit = qds.memory_circuit(STEANE, noise_of(0.02, 0.02), rounds=1)
     impatient = find_decoder("tesseract").record.library()
