@@ -1,7 +1,9 @@
 """Reading logical operators from a file, a pair of files or Python's values."""
 
+import numbers
 import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,16 +41,23 @@ def _logical_parts(document: Document) -> list[Part]:
     return halves if len({part.role.axis for part in halves}) == 2 else parts
 
 
+def _is_row(value: Any, width: int | None = None) -> bool:
+    """Whether it is a flat list of numbers."""
+    is_flat = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+    return (
+        is_flat
+        and len(value) == (width or len(value) or 1)
+        and all(isinstance(item, numbers.Real | np.bool_) for item in value)
+    )
+
+
 def _as_rows(value: Any) -> Any:
     """The one logical operator of a code with k = 1 is often saved as a flat list."""
-    if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "biuf":
-        return value[None]
-    if isinstance(value, stim.PauliString):
-        return [str(value)]
+    if _is_row(value):
+        return value[None] if isinstance(value, np.ndarray) else [list(value)]
+    value = [value] if isinstance(value, stim.PauliString) else value
     if not isinstance(value, list | tuple):
         return value
-    if value and all(isinstance(item, int | np.integer) for item in value):
-        return [list(value)]
     return [str(item) if isinstance(item, stim.PauliString) else item for item in value]
 
 
@@ -102,7 +111,7 @@ def _read_files(spec: str, n: int, layouts: tuple[str, ...]) -> list[LabelledRow
     found = []
     for path, axis in zip(paths, axes, strict=True):
         documents = read_documents(path, next((o for o in layouts if o.endswith("_first")), None))
-        found += possible(lambda d, axis=axis: _read(d, axis, n, layouts), documents)[0]  # type: ignore[misc]
+        found += possible(partial(_read, axis=axis, n=n, layouts=layouts), documents)[0]
     return found
 
 
@@ -116,9 +125,7 @@ def read_logicals(logicals: Any, n: int, layouts: tuple[str, ...]) -> list[Label
     if isinstance(logicals, list | tuple):
         if all(isinstance(item, str | stim.PauliString) for item in logicals):
             return [LabelledRows("", list_of_objects(logicals, "logicals").rows(n, None))]
-        if len(logicals) == 2 and not (
-            isinstance(logicals, list) and np.size(logicals[0]) == 2 * n
-        ):
+        if len(logicals) == 2 and not _is_row(logicals[0], 2 * n):
             logicals = dict(zip(("Lx", "Lz"), logicals, strict=True))
     if isinstance(logicals, dict):
         parts = [Part(str(key), f"logicals[{key!r}]", value) for key, value in logicals.items()]
