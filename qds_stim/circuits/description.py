@@ -1,7 +1,8 @@
 """A circuit's self-description, which reaches a decoder through the detector error model.
 
 The tag of the first outcome's detector holds `key=value` fields: see docs/formats.md. Detector
-coordinates are (position, round, 0, 0) for an outcome and (position, round, check, 1) for a check.
+coordinates are (position, round, 0, 0) for an outcome, (position, round, check, 1) for a check, and
+(position, round, flag, 0) for a flag. Checks and flags count from 1.
 """
 
 import re
@@ -15,7 +16,14 @@ import stim
 from qds_stim import gf2, paulis
 from qds_stim.bits import Bits, Flags, Indices, from_ints, nonzero_rows, to_ints
 from qds_stim.errors import InputError, parse_int, shorten
-from qds_stim.limits import MAX_GENERATORS, MAX_MEASUREMENTS, MAX_OUTCOMES, MAX_QUBITS, MAX_ROUNDS
+from qds_stim.limits import (
+    MAX_DETECTORS,
+    MAX_GENERATORS,
+    MAX_MEASUREMENTS,
+    MAX_OUTCOMES,
+    MAX_QUBITS,
+    MAX_ROUNDS,
+)
 from qds_stim.plans import bch
 from qds_stim.plans.bch import PRIMITIVE_POLYNOMIALS
 from qds_stim.plans.plan import MeasurementPlan
@@ -33,7 +41,8 @@ class Description:
 
     is_parallel says that measurements overlap in time. Each data qubit meets them in the plan's
     order all the same, unless in_plan_order is False. The logicals of a subsystem code are bare, so
-    that its gauge errors have the class of no error.
+    that its gauge errors have the class of no error. flags has the number of flags at each
+    position, and is empty if there are none at all.
     """
 
     experiment: str
@@ -44,7 +53,7 @@ class Description:
     sm_code: SmCode
     is_parallel: bool = False
     in_plan_order: bool = True
-    flags: tuple[int, ...] = ()  # how many each position has, or empty if none has any
+    flags: tuple[int, ...] = ()
 
     @classmethod
     def from_plan(
@@ -160,9 +169,11 @@ class Description:
             fields["schedule"] = "parallel" if self.in_plan_order else "interleaved"
         if self.gauge_qubits:
             fields["gauge"] = self.gauge_qubits
+        if self.flags:
+            fields["flags"] = ",".join(map(str, self.flags))
         # The oldest version that can say it, so that the same flags always write the same circuit.
         version = 2 if self.basis or self.is_parallel else 1
-        version = 3 if self.gauge_qubits or not self.in_plan_order else version
+        version = 3 if self.flags or self.gauge_qubits or not self.in_plan_order else version
         body = ";".join([f"{_PREFIX}{version}", *(f"{k}={v}" for k, v in fields.items())])
         return f"{body};crc={zlib.crc32(body.encode()):08x}"
 
@@ -176,7 +187,7 @@ class Description:
         if not tags:
             raise InputError(
                 "This circuit was not made by qds_stim: none of its detectors has the tag that "
-                "describes the code and the plan, so use qds-matching, tesseract or bposd."
+                "describes the code and the plan, so use qds-beam or qds-matching."
             )
         if len(tags) > 1:
             raise damaged("there is more than one")
@@ -246,6 +257,15 @@ def _block(text: str, matrix: Bits) -> tuple[Block, int]:
     return Block(tuple(positions), t, m), len(part)
 
 
+def _flags(text: str | None, length: int) -> tuple[int, ...]:
+    if text is None:
+        return ()
+    _require(text.count(",") == length - 1, "its flags are not one number for each position")
+    flags = tuple(parse_int("a number of flags", n, 0, MAX_DETECTORS) for n in text.split(","))
+    _require(any(flags), "its flags are all 0")
+    return flags
+
+
 def _parse(fields: dict[str, str]) -> Description:
     parse_int("the version", fields["qds_stim"], 1, FORMAT_VERSION)
     experiment = fields["experiment"]
@@ -277,5 +297,6 @@ def _parse(fields: dict[str, str]) -> Description:
     _require(experiment not in _BASES or paulis.are_x_or_z(operators), "its code is not CSS")
     schedule = fields.get("schedule")
     _require(schedule in (None, "parallel", "interleaved"), "its schedule is unknown")
-    sm_code, timing = SmCode(matrix, blocks), (bool(schedule), schedule != "interleaved")
-    return Description(experiment, rounds, checks, redundant, logicals, sm_code, *timing)
+    later = (bool(schedule), schedule != "interleaved", _flags(fields.get("flags"), length))
+    sm_code = SmCode(matrix, blocks)
+    return Description(experiment, rounds, checks, redundant, logicals, sm_code, *later)

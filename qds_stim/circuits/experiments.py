@@ -73,7 +73,8 @@ def memory_circuit(
         rounds: The number of noisy rounds.
         basis: 'X' or 'Z' resets and reads the data of a CSS code in that basis, with noise, and
             keeps k logical operators. None starts and ends without noise, and keeps all 2k.
-        extraction: 'cat', 'cat-redrawn', 'mpp' or 'bare'.
+        extraction: 'cat', 'cat-redrawn', 'mpp', 'bare' or 'flag'. That is one ancilla for each
+            stabilizer, with the gate order and the flags that keep the code's distance.
         cat_verification: The number of faults that the check of each cat state withstands. By
             default 1 for cats under circuit or standard noise, else 0.
         cat_preparation: 'chain' or 'tree'. By default 'tree' under standard noise, else 'chain'.
@@ -138,7 +139,9 @@ def describe(setting: Setting, gadgets: Sequence[Gadget], rounds: int) -> Descri
     description = Description.from_plan(
         setting.plan, setting.experiment, rounds, is_parallel=setting.is_scheduled
     )
-    return replace(description, in_plan_order=not any(gadget.layers for gadget in gadgets))
+    flags = tuple(gadget.flags for gadget in gadgets)
+    in_plan_order = not any(gadget.layers for gadget in gadgets)
+    return replace(description, in_plan_order=in_plan_order, flags=flags if any(flags) else ())
 
 
 def write_rounds(

@@ -4,11 +4,13 @@ A gadget knows nothing of noise or time. Both writers take any gadget.
 """
 
 import enum
+import itertools
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from qds_stim.circuits.cats import cat_recipe
+from qds_stim.circuits.flag_patterns import DATA, Pattern
 from qds_stim.circuits.rules import RESET_BASES
 
 
@@ -109,10 +111,27 @@ def _is_collapse(op: Operation) -> bool:
 
 def bare_gadget(stabilizer: Stabilizer) -> Gadget:
     """One ancilla controls each Pauli in turn, so a fault on it can spread to several qubits."""
-    control = ancilla(0)
-    gates = (Operation(f"C{pauli}", (control, qubit)) for pauli, qubit in stabilizer.factors)
-    reset, readout = Operation("RX", (control,)), Operation("MX", (control,), Role.OUTCOME)
-    return Gadget(stabilizer, (reset, *gates, readout))
+    return flag_gadget(stabilizer, (DATA,) * len(stabilizer.factors))
+
+
+def flag_gadget(stabilizer: Stabilizer, pattern: Pattern) -> Gadget:
+    """One ancilla controls each Pauli in turn, and each flag twice. A flag's qubit is reset as the
+    flag opens and read as it closes, after which the next flag may have it."""
+    control, factors = ancilla(0), iter(stabilizer.factors)
+    operations = [Operation("RX", (control,))]
+    held: dict[int, int] = {}
+    for gate in pattern:
+        if gate == DATA:
+            pauli, qubit = next(factors)
+            operations.append(Operation(f"C{pauli}", (control, qubit)))
+        elif gate in held:
+            qubit = held.pop(gate)
+            operations += [Operation("CX", (control, qubit)), Operation("M", (qubit,), Role.FLAG)]
+        else:
+            qubit = next(q for q in map(ancilla, itertools.count(1)) if q not in held.values())
+            held[gate] = qubit
+            operations += [Operation("R", (qubit,)), Operation("CX", (control, qubit))]
+    return Gadget(stabilizer, (*operations, Operation("MX", (control,), Role.OUTCOME)))
 
 
 def cat_gadget(

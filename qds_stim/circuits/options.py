@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 from qds_stim import paulis
 from qds_stim.circuits.cats import PREPARATIONS
-from qds_stim.circuits.gadgets import Gadget, Stabilizer, bare_gadget, cat_gadget
+from qds_stim.circuits.flag_search import choose_flags
+from qds_stim.circuits.gadgets import Gadget, Stabilizer, bare_gadget, cat_gadget, flag_gadget
 from qds_stim.circuits.gate_order import with_safe_orders
 from qds_stim.circuits.interleaving import interleaved_layers
 from qds_stim.circuits.noise import NoiseModel
@@ -105,6 +106,15 @@ def _bare_ancillas(stabilizers: Sequence[Stabilizer], setting: Setting) -> list[
     return [bare_gadget(stabilizer) for stabilizer in stabilizers]
 
 
+def _flagged_ancillas(stabilizers: Sequence[Stabilizer], setting: Setting) -> list[Gadget]:
+    orders, gadgets = choose_flags(setting.plan, setting.flag_distance).orders, []
+    for stabilizer in stabilizers:
+        order, on = orders[stabilizer.position], {q: pauli for pauli, q in stabilizer.factors}
+        factors = [(on[qubit], qubit) for qubit in order.qubits]
+        gadgets.append(flag_gadget(replace(stabilizer, factors=factors), order.pattern))
+    return gadgets
+
+
 EXTRACTIONS = {
     "cat": Extraction(
         _cats, "with a cat state, discarding the shot if the cat fails its check", _CAT_OPTIONS
@@ -112,6 +122,11 @@ EXTRACTIONS = {
     "cat-redrawn": Extraction(_redrawn_cats, "preparing each cat until it passes", _CAT_OPTIONS),
     "mpp": Extraction(_products, "in one instruction", has_gates=False),
     "bare": Extraction(_bare_ancillas, "with one ancilla"),
+    "flag": Extraction(
+        _flagged_ancillas,
+        "with one ancilla and the flags that keep the distance",
+        ("flag_distance",),
+    ),
 }
 
 
@@ -162,7 +177,8 @@ def resolve_setting(
     preparation = resolve_preparation(noise, extraction, cat_preparation)
     if rules.has_gates and not EXTRACTIONS[extraction].has_gates:
         raise InputError(
-            f"{extraction} extraction has no gates for circuit noise to act on: use cat or bare."
+            f"{extraction} extraction has no gates for circuit noise to act on: use cat, flag "
+            "or bare."
         )
     if max_ancillas is not None:
         if not rules.is_scheduled:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qds_stim import paulis
+from qds_stim.circuits.flag_search import choose_flags
 from qds_stim.circuits.options import resolve_preparation, resolve_verification
 from qds_stim.circuits.round_cost import round_cost
 from qds_stim.cli import shared_flags
@@ -30,6 +31,8 @@ _HEADINGS = {
     "cat_verification": "verification",
     "cat_preparation": "cats",
     "max_ancillas": "most ancillas",
+    "flag_distance": "flag distance",
+    "flags": "flags",
     "steps": "steps",
     "qubits": "qubits",
     "gates": "two-qubit gates",
@@ -52,21 +55,57 @@ def add_round_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _row(plan: MeasurementPlan, name: str, extraction: str, *options: Any) -> Row:
-    noise, (verification, preparation, ancillas) = NOISES[name].build(0), options
+    noise, (verification, preparation, ancillas, distance) = NOISES[name].build(0), options
+    cost = round_cost(plan, noise, extraction, *options)
+    choice = choose_flags(plan, distance) if extraction == "flag" else None
     return {
         "noise": name,
         "extraction": extraction,
         "cat_verification": resolve_verification(noise, extraction, verification),
         "cat_preparation": resolve_preparation(noise, extraction, preparation),
         "max_ancillas": ancillas,
-    } | asdict(round_cost(plan, noise, extraction, *options))
+        "flag_distance": choice and choice.distance,
+        "flags": choice and sum(choice.flags),
+    } | asdict(cost)
+
+
+def _flag_summary(plan: MeasurementPlan, distance: int | None) -> Row:
+    choice = choose_flags(plan, distance)
+    return {
+        "distance": choice.distance,
+        "proved": choice.is_proved and not choice.is_assumed,
+        "safe_for_any_code": not choice.is_proved,
+        "distance_is_assumed": choice.is_assumed,
+        "flags": sum(choice.flags),
+        "most_flags": max(choice.flags),
+        "ancillas": choice.ancillas,
+        "gates": plan.total_weight + 2 * sum(choice.flags),
+        "flags_by_position": choice.flags,
+        "gate_orders": [order.qubits for order in choice.orders],
+    }
+
+
+def _flag_sentences(summary: Row) -> str:
+    d, ancillas = summary["distance"], summary["ancillas"]
+    how = (
+        "The code is too large to search, so each gadget is one that is safe for any code"
+        if summary["safe_for_any_code"]
+        else "That is proved for this code"
+    )
+    return (
+        f"With flags the plan keeps distance {d}"
+        f"{', if the code has it' * summary['distance_is_assumed']}. {how}.\n"
+        f"A round has {summary['flags']} flags, at most {summary['most_flags']} in a measurement, "
+        f"and {summary['gates']} two-qubit gates. "
+        f"It needs at least {ancillas} ancilla{'s' * (ancillas > 1)}.\n"
+    )
 
 
 def round_costs(plan: MeasurementPlan, args: argparse.Namespace) -> tuple[list[Row], str]:
     """A row for each combination of the flags. Where no flag asks for them, a round that is too
     large gets no rows, and a sentence that says why."""
     options = [getattr(args, flag) for flag in GADGET_FLAGS]
-    is_asked = args.noise is not None or options != [["cat"], [None], [None], [None]]
+    is_asked = args.noise is not None or options != [["cat"], *[[None]] * (len(options) - 1)]
     if not is_asked and plan.total_weight > _MOST_UNASKED_WEIGHT:
         return [], "This round is slow to schedule, so add --noise sd6 for its steps and qubits."
     try:
@@ -152,6 +191,8 @@ def run(args: argparse.Namespace) -> None:
         bought = largest_t(code, budget, split_css=args.split_css)
         overheads = compare_overheads(code, t, split_css=args.split_css)
         costs, why_none = round_costs(plan, args)
+        distances = args.flag_distance if "flag" in args.extraction else []
+        flags = [_flag_summary(plan, distance) for distance in distances]
         with working("Finding the code's distance"):
             bounds = distance_bounds(code.checks, code.logicals) if code.k else None
         with working("Counting the faults that a round tolerates"):
@@ -161,14 +202,15 @@ def run(args: argparse.Namespace) -> None:
         faults = {"tolerated_faults": tolerance.faults, "tolerance_is_bound": tolerance.is_bound}
         exact = bounds[0] if bounds and bounds[0] == bounds[1] else None
         distance = {"distance": exact, "distance_bounds": bounds}
-        shared_flags.print_json(
-            shared_flags.plan_summary(plan) | distance | more | faults | {"round_costs": costs}
-        )
+        rounds = {"round_costs": costs} | ({"flag_gadgets": flags} if flags else {})
+        shared_flags.print_json(shared_flags.plan_summary(plan) | distance | more | faults | rounds)
         return
     print_plan(plan, _distance_sentence(code, bounds))
     if code.k:
         _print_logicals(code)
     print(f"\nFaults that a round tolerates, with cats verified against as many: {tolerance}.\n")
+    for summary in flags:
+        print(_flag_sentences(summary))
     if costs:
         print_round_costs(costs)
     else:

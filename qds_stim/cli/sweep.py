@@ -91,6 +91,15 @@ def add_gadget_flags(parser: argparse.ArgumentParser) -> None:
         metavar="QUBITS",
         help="the most ancillas in use at once, under sd6 and si1000; fewer make a round longer",
     )
+    parser.add_argument(
+        "--flag_distance",
+        nargs="+",
+        type=int,
+        default=[None],
+        metavar="D",
+        help="the distance that flags keep (default the code's): less takes fewer flags, and a "
+        "code whose distance is too slow to find needs it given",
+    )
 
 
 def given_flags(args: argparse.Namespace) -> list[str]:

@@ -28,6 +28,7 @@ GADGET_KEYS = {
     "cat_verification": "verify",
     "cat_preparation": "preparation",
     "max_ancillas": "ancillas",
+    "flag_distance": "flag_distance",
 }
 
 Metadata = dict[str, Any]

@@ -1,0 +1,375 @@
+"""Where a gadget's flags open and close among its data gates, whatever the code.
+
+One ancilla controls the stabilizer's Paulis in turn. A flag takes a CX from it at two moments, and
+is open between them. An X fault on the ancilla leaves the rest of the stabilizer on the data, and
+fires the flags that are open. A **hook** is what some faults leave if together they fire no flag.
+It is dangerous if it weighs more than their number, even up to the stabilizer.
+
+A pattern is **safe** at distance d if fewer than d faults leave no dangerous hook. Errors on the
+data could then do all that its faults do, so it keeps the distance of any code.
+
+Every release must write the same circuits, so no result here may change, and none is rounded.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from qds_stim.bits import Bits, Indices, Limbs
+
+# The ancilla's gates in order: DATA, or the number of a flag. Flags count from 0 as they open.
+Pattern = tuple[int, ...]
+DATA = -1
+
+# Work is counted in units of about a nanosecond, by formulas that do not look at any clock.
+_MOST_CHECK_WORK = 10**9
+_MOST_STATES = 2**23  # held at once by is_safe
+_MOST_CUTS = 300_000  # held by _Cuts
+_MOST_WALKED_WEIGHT = 64
+_PATIENCE = 60  # steps of a walk that find nothing better
+_COSTS = np.array(
+    [0, 1, 64, 512, 4096, 32768]
+)  # of a hook, by how much it outweighs its faults, from -1 on
+_MOST_HOOK_WEIGHT = 32  # a hook is two masks of this many bits
+_MOST_FAULT_SETS = 200_000  # held at once by hooks_of
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What a pattern is for.
+
+    Attributes:
+        mixed: Whether it matters that a faulty gate can leave any Pauli on its data qubit. It does
+            not where a CSS code's stabilizer has the same Pauli on every qubit.
+    """
+
+    weight: int
+    distance: int
+    mixed: bool
+
+    @property
+    def reach(self) -> int:
+        """No hook needs more faults than this."""
+        return min(self.distance, self.weight - 1 if self.mixed else self.weight // 2)
+
+
+def flag_count(pattern: Pattern) -> int:
+    return max(pattern, default=DATA) + 1
+
+
+def _renumbered(gates: Iterable[int]) -> Pattern:
+    numbers = {DATA: DATA}
+    return tuple(numbers.setdefault(gate, len(numbers) - 1) for gate in gates)
+
+
+def _open_flags(pattern: Pattern) -> Iterator[int]:
+    """After each gate, a mask of the flags that are open."""
+    masks = (0 if gate == DATA else 1 << gate for gate in pattern)
+    return itertools.accumulate(masks, int.__xor__)
+
+
+def most_open(pattern: Pattern) -> int:
+    return max((mask.bit_count() for mask in _open_flags(pattern)), default=0)
+
+
+def is_safe(pattern: Pattern, demand: Demand) -> bool:
+    """Whether that can be proved, by following the ancilla from gate to gate.
+
+    fewest[a, b, f] is the fewest faults so far that would fire the open flags f, with a hook that
+    weighs a if the ancilla ends as it now is, and b up to the stabilizer.
+    """
+    most = demand.reach
+    sizes = [(most + 1) ** 2 << mask.bit_count() for mask in _open_flags(pattern)]
+    if max(sizes) > _MOST_STATES or sum(sizes) + 10_000 * len(sizes) > _MOST_CHECK_WORK:
+        return False
+    fewest, opened = np.full((most + 1, most + 1, 1), most, np.uint8), []
+    fewest[0, 0] = 0
+
+    def heavier(table: Bits) -> Bits:
+        moved = np.concatenate([np.full_like(table[:1], most), table[:-1]])
+        moved[-1] = np.minimum(moved[-1], table[-1])
+        return moved
+
+    for gate in pattern:
+        if gate == DATA:
+            fewest = heavier(fewest)
+        elif gate in opened:  # a fault on the flag itself can still hide it
+            halves = fewest.reshape(-1, 2, 1 << opened.index(gate))
+            fewest = np.minimum(halves[:, 0], halves[:, 1] + 1).reshape(most + 1, most + 1, -1)
+            opened.remove(gate)
+        else:
+            fewest = np.concatenate([fewest, np.full_like(fewest, most)], axis=2)
+            opened.append(gate)
+        flipped = fewest.transpose(1, 0, 2)[:, :, ::-1] + 1
+        fewest = np.minimum(fewest, flipped)
+        if demand.mixed and gate == DATA:
+            fewest = np.minimum(fewest, heavier(flipped))
+    weights = np.arange(most + 1)
+    return bool((fewest[:, :, 0] >= np.minimum.outer(weights, weights)).all())
+
+
+def _helix(weight: int, flags: int, width: int) -> Pattern:
+    """Once width flags are open, the oldest gives way to a new one. The data is spread evenly."""
+    if not flags:
+        return (DATA,) * weight
+    width = min(width, flags)
+    swaps = (gate for flag in range(width, flags) for gate in (flag - width, flag))
+    gates = [*range(width), *swaps, *range(flags - width, flags)]
+    for i in reversed(range(weight - 2)):
+        gates.insert(1 + (2 * i + 1) * (2 * flags - 1) // (2 * weight - 4), DATA)
+    return (DATA, *gates, DATA)
+
+
+@lru_cache(maxsize=256)
+def _least_safe_helix(demand: Demand) -> Pattern | None:
+    low, high, found = demand.weight // 5, 3 * demand.weight, None
+    while high - low > 1 + demand.weight // 32:
+        flags = (low + high) // 2
+        helix = _helix(demand.weight, flags, demand.reach)
+        if is_safe(helix, demand):
+            high, found = flags, helix
+        else:
+            low = flags
+    return found
+
+
+def _fenced(demand: Demand) -> Pattern:
+    """Safe with no need of a check: r = reach flags join each data gate's stretch to the next.
+
+    The flags form r disjoint paths through all the stretches. So fewer than r faults that fire none
+    leave the ancilla alike in every stretch that has no fault, and the hook lies in the others.
+    """
+    r, gates = demand.reach, []
+    for i in range(demand.weight):
+        for path in range(r):
+            gates += [j * r + path for j in (i - 1, i) if 0 <= j < demand.weight - 1]
+        gates.append(DATA)
+    return tuple(gates)
+
+
+class _Cuts:
+    """A quick estimate of the hooks of all patterns with so many flags, which guides a walk.
+
+    The flags' gates part the ancilla's time into spans. A cut puts one fault in each of a few
+    spans, or two in one. In the walk, a pattern is the span of each data gate and the two gates of
+    each flag.
+    """
+
+    def __init__(self, demand: Demand, flags: int) -> None:
+        spans = 2 * flags + 1
+        chosen = np.zeros((spans, 1), np.int8)
+        for span in range(spans):
+            more = chosen[:, chosen.sum(axis=0) < self.most_faults(demand, flags)]
+            more[span] = 1
+            chosen = np.hstack([chosen, more])
+        chosen = np.hstack([chosen, 2 * np.eye(spans, dtype=np.int8)])
+        flipped = np.cumsum(chosen, axis=0, dtype=np.int8) & 1
+        self._flipped = flipped[:-1]
+        self._reached = np.array([side | (chosen > 0) for side in (flipped, 1 - flipped)])
+        self._faults = chosen.sum(axis=0, dtype=np.int8)
+        heaviest = (demand.weight + demand.mixed * self._faults) // 2
+        self._heaviest = np.minimum(heaviest, demand.reach).astype(np.int8)
+
+    @staticmethod
+    def most_faults(demand: Demand, flags: int) -> int:
+        totals = itertools.accumulate(math.comb(2 * flags + 1, i) for i in range(demand.reach))
+        return sum(total <= _MOST_CUTS for total in totals) - 1
+
+    def _cost(self, excess: np.ndarray) -> Indices:
+        return np.asarray(_COSTS.take(excess + 1, mode="clip").sum(axis=-1))
+
+    def moves(self, data: Indices, flags: Indices) -> tuple[Iterator["_Move"], int]:
+        """The patterns that move one data gate or swap the gates of two flags, the least costly
+        first, and the work that it took to rank them."""
+        sides = self._reached[:, data].sum(axis=1, dtype=np.int8)
+        fired = self._flipped[flags[:, 0]] ^ self._flipped[flags[:, 1]]
+        faults = self._faults + fired.sum(axis=0, dtype=np.int8)
+        excess = np.minimum(sides.min(axis=0), self._heaviest) - faults
+
+        # The first and last data gates stay, and no span fills up: a cut is one hook of many there.
+        held = np.bincount(data)[1:-1]
+        sources = 1 + np.flatnonzero(held)
+        targets = 1 + np.flatnonzero(held <= held.sum() // len(held) + (held.sum() < len(held)))
+        near = np.flatnonzero(excess >= -1)
+        reached = self._reached[:, :, near]
+        moved = sides[:, None, None, near] - reached[:, sources, None] + reached[:, None, targets]
+        moved = np.minimum(moved.min(axis=0), self._heaviest[near]) - faults[near]
+
+        near, (first, second) = np.flatnonzero(excess >= -2), np.triu_indices(len(flags), 1)
+        ends, fired = self._flipped[:, near][flags], fired[:, near]
+        joined = ends[first, :1] ^ ends[second]
+        swapped = (excess[near] + fired[first] + fired[second])[:, None] - joined
+        swapped -= joined ^ (fired[first] ^ fired[second])[:, None]
+        costs = np.r_[self._cost(moved).ravel(), self._cost(swapped).ravel()]
+
+        def ranked() -> Iterator[_Move]:
+            spans = moved.shape[1]
+            for move in np.argsort(costs, kind="stable").tolist():
+                new_data, new_flags = data.copy(), flags.copy()
+                if move < len(sources) * spans:
+                    new_data[np.argmax(data == sources[move // spans])] = targets[move % spans]
+                else:
+                    pair, end = divmod(move - len(sources) * spans, 2)
+                    i, j = first[pair], second[pair]
+                    new_flags[i, 1], new_flags[j, end] = flags[j, end], flags[i, 1]
+                yield int(costs[move]), new_data, new_flags
+
+        work = 200_000 + len(excess) * (len(data) + len(flags)) + 4 * (moved.size + swapped.size)
+        return ranked(), work
+
+
+_Move = tuple[int, Indices, Indices]
+
+
+def _joined(data: Indices, flags: Indices) -> Pattern:
+    counts = np.bincount(data, minlength=flags.size + 1).tolist()
+    gates = [DATA] * counts[0]
+    for flag, count in zip((np.argsort(flags.ravel()) // 2).tolist(), counts[1:], strict=True):
+        gates += [flag, *[DATA] * count]
+    return _renumbered(gates)
+
+
+@lru_cache(maxsize=1024)
+def least_dangerous(demand: Demand, count: int, work: int) -> Pattern:
+    """The best pattern with count flags that a walk finds within the work. From a helix, each step
+    goes to the best neighbour that is new."""
+    best = _helix(demand.weight, count, demand.reach)
+    if not count or demand.weight > _MOST_WALKED_WEIGHT:
+        return best
+    is_flag = np.array(best) != DATA
+    data = np.cumsum(is_flag)[~is_flag]
+    flags = np.argsort(np.array(best)[is_flag], kind="stable").reshape(-1, 2)
+    cuts, seen, least, patience = _Cuts(demand, count), set(), math.inf, _PATIENCE
+    while work > 0 and patience:
+        moves, spent = cuts.moves(data, flags)
+        work, patience = work - spent, patience - 1
+        for cost, data, flags in moves:  # noqa: B007
+            if (pattern := _joined(data, flags)) not in seen:
+                break
+        else:
+            break
+        seen.add(pattern)
+        if cost < least:
+            best, least, patience = pattern, cost, _PATIENCE
+    return best
+
+
+@lru_cache(maxsize=256)
+def safe_pattern(demand: Demand, work: int) -> Pattern:
+    """A safe pattern with as few flags as a few walks of this much work find."""
+    w = demand.weight
+    if demand.reach < 2:
+        return (DATA,) * w
+    # Heavy stabilizers share the helix of a round weight. Dropping data gates keeps it safe.
+    step = 1 if w <= 32 else 1 << w.bit_length() - 3
+    helix = _least_safe_helix(Demand(-(-w // step) * step, demand.distance, demand.mixed))
+    if helix is None:
+        return _fenced(demand)
+    dropped = set([i for i, gate in enumerate(helix) if gate == DATA][w:])
+    best = tuple(gate for i, gate in enumerate(helix) if i not in dropped)
+    low, high = w // 5, flag_count(best)
+    while high - low > 1:
+        count = (low + high) // 2
+        if _Cuts.most_faults(demand, count) < min(4, demand.reach - 1):
+            high = count
+        elif is_safe(pattern := least_dangerous(demand, count, work), demand):
+            high, best = count, pattern
+        else:
+            low = count
+    return best
+
+
+@dataclass(frozen=True)
+class Hooks:
+    """The hooks of a pattern that no lighter hook and data errors match, the dangerous ones first.
+
+    Attributes:
+        terms: For each hook, what it is the product of. Term i < w is the stabilizer from its data
+            gate i on, term w + i is another Pauli on that gate's qubit, and term 2w is nothing.
+        faults: The fewest faults that leave it.
+        ways: How many sets of so many faults leave it.
+        dangerous: How many are dangerous. The rest weigh as much as their faults, so they only make
+            some errors likelier.
+    """
+
+    pattern: Pattern
+    terms: Indices
+    faults: Indices
+    ways: Indices
+    dangerous: int
+
+
+def _silent_sets(pattern: Pattern, demand: Demand, most: int) -> tuple[Limbs, Indices] | None:
+    """The hook and the size of each set of up to most faults that fires no flag.
+
+    Bit i of a hook is the stabilizer's Pauli at data gate i, and bit 32 + i is another Pauli there.
+    """
+    hooks, fired, sizes = np.zeros(1, np.uint64), np.zeros(1, np.int64), np.zeros(1, np.int64)
+    done = 0
+    for gate, opened in zip(pattern, _open_flags(pattern), strict=True):
+        if gate == DATA:
+            done += 1
+        elif not opened >> gate & 1:  # a fault on the flag itself can still hide it
+            sizes, fired = sizes + (fired >> gate & 1), fired & ~(1 << gate)
+        kept = sizes + (fired != 0) <= most
+        hooks, fired, sizes = hooks[kept], fired[kept], sizes[kept]
+        rest = (1 << demand.weight) - (1 << done)
+        faults = [rest] if rest else []
+        if demand.mixed and gate == DATA:
+            other = 1 << _MOST_HOOK_WEIGHT + done - 1
+            faults += [rest | other, rest | other | 1 << done - 1]
+        grown = sizes + (fired != opened) < most
+        if len(sizes) + len(faults) * int(grown.sum()) > _MOST_FAULT_SETS:
+            return None
+        hooks = np.concatenate([hooks, *(hooks[grown] ^ np.uint64(fault) for fault in faults)])
+        fired = np.concatenate([fired, *[fired[grown] ^ opened] * len(faults)])
+        sizes = np.concatenate([sizes, *[sizes[grown] + 1] * len(faults)])
+    return hooks, sizes
+
+
+@lru_cache(maxsize=256)
+def hooks_of(pattern: Pattern, demand: Demand) -> Hooks | None:
+    """None if they are too many to list."""
+    w, most = demand.weight, max(demand.reach - 1, min(2, demand.reach))
+    is_small = w <= _MOST_HOOK_WEIGHT and flag_count(pattern) < 63
+    sets = _silent_sets(pattern, demand, most) if is_small else None
+    if sets is None:
+        return None
+    every, shift, one = np.uint64((1 << w) - 1), np.uint64(_MOST_HOOK_WEIGHT), np.uint64(1)
+
+    def standard(hooks: Limbs) -> Limbs:
+        return hooks ^ (hooks & one) * every
+
+    def weights(hooks: Limbs) -> Indices:
+        both = [np.bitwise_count((own | hooks >> shift) & every) for own in (hooks, ~hooks)]
+        return np.minimum(*both).astype(np.int64)
+
+    hooks, faults = sets
+    spare = weights(hooks) - faults
+    kept = ((spare > 0) & (faults < demand.distance)) | ((spare == 0) & (faults == 2))
+    hooks, faults = standard(hooks[kept]), faults[kept]
+    distinct, which = np.unique(hooks, return_inverse=True)
+    fewest = np.full(len(distinct), most)
+    np.minimum.at(fewest, which, faults)
+    ways = np.bincount(which[faults == fewest[which]], minlength=len(distinct))
+
+    needed = np.ones(len(distinct), bool)
+    errors = [1, 1 << _MOST_HOOK_WEIGHT, 1 << _MOST_HOOK_WEIGHT | 1][: 3 if demand.mixed else 1]
+    for error, i in itertools.product(errors, range(w if len(distinct) else 0)):
+        near = standard(distinct ^ np.uint64(error << i))
+        at = np.searchsorted(distinct, near) % len(distinct)
+        needed &= (distinct[at] != near) | (fewest[at] >= fewest)
+    is_dangerous = (weights(distinct) > fewest) & (fewest < demand.distance)
+    rows = np.r_[np.flatnonzero(needed & is_dangerous), np.flatnonzero(needed & ~is_dangerous)]
+
+    hooks = distinct[rows]
+    marks = (hooks ^ hooks << one) & every | hooks >> shift << np.uint64(w)
+    bits = marks[:, None] >> np.arange(2 * w, dtype=np.uint64) & one
+    terms = np.sort(np.where(bits, np.arange(2 * w), 2 * w), axis=1)
+    width = int(np.bitwise_count(marks).max(initial=1))
+    dangerous = int((needed & is_dangerous).sum())
+    return Hooks(pattern, terms[:, :width], fewest[rows], ways[rows], dangerous)

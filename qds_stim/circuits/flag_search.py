@@ -1,0 +1,308 @@
+"""Each stabilizer's gate order and flags, so that a plan keeps the distance with few flags.
+
+The stabilizers take their turn in the plan's order. Each has a pattern that is safe for any code to
+fall back on. It takes one with fewer flags wherever some order of its qubits is proved to keep the
+distance together with the gadgets before it.
+
+Every release must write the same circuits, so no result here may change. The search counts its work
+instead of time, breaks every tie, and draws only on `random()`, which Python keeps stable.
+"""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from qds_stim import paulis
+from qds_stim.bits import Bits, Indices, to_ints
+from qds_stim.circuits.completions import UNSAFE, Completions, OutOfWork, Work, sectors, tables_for
+from qds_stim.circuits.flag_patterns import (
+    DATA,
+    Demand,
+    Hooks,
+    Pattern,
+    flag_count,
+    hooks_of,
+    least_dangerous,
+    most_open,
+    safe_pattern,
+)
+from qds_stim.codes.distance import distance_bounds
+from qds_stim.codes.stabilizer_code import StabilizerCode
+from qds_stim.errors import InputError
+from qds_stim.plans.plan import MeasurementPlan
+from qds_stim.progress import working
+
+_WORK = 10**9  # for the orders of one plan, and about as much again for its patterns
+_MOST_QUICK_DISTANCE, _SLOW_FACTOR = 5, 8  # past that distance, the work is so many times more
+_MOST_LISTED_WEIGHT = 6  # up to which every order is tried
+_RESTARTS, _DRAWS = 20, 64  # each descent starts from the best of so many random orders
+
+
+@dataclass(frozen=True)
+class FlaggedOrder:
+    """How one stabilizer is measured: its qubits in order, and its flags among them."""
+
+    qubits: tuple[int, ...]
+    pattern: Pattern
+
+
+@dataclass(frozen=True)
+class FlagChoice:
+    """The gadgets of a plan.
+
+    Attributes:
+        distance: Fewer faults than this cannot leave a logical error and fire no flag.
+        orders: One for each position.
+        is_proved: Whether the gadgets were fitted to this code. If not, they are safe for any code.
+        is_assumed: Whether the code's own distance is only taken on trust to be that large.
+    """
+
+    distance: int
+    orders: tuple[FlaggedOrder, ...] = field(repr=False)
+    is_proved: bool
+    is_assumed: bool
+
+    @property
+    def flags(self) -> list[int]:
+        return [flag_count(order.pattern) for order in self.orders]
+
+    @property
+    def ancillas(self) -> int:
+        """The most that one gadget has in use at once."""
+        return 1 + max(most_open(order.pattern) for order in self.orders)
+
+
+class _Score(NamedTuple):
+    """Of an order. Tuples sort with the best first."""
+
+    unsafe_hooks: int
+    risk: int
+    delay: int
+
+
+@lru_cache(maxsize=64)
+def _neighbours(weight: int) -> Indices:
+    """No change, a reversal, and each swap of two places."""
+    same = np.arange(weight)
+    swaps = np.tile(same, (math.comb(weight, 2), 1))
+    for swap, (i, j) in zip(swaps, itertools.combinations(range(weight), 2), strict=True):
+        swap[[i, j]] = j, i
+    return np.vstack([same, same[::-1], swaps])
+
+
+@lru_cache(maxsize=64)
+def _starts(weight: int) -> Indices:
+    """For each descent, the orders from whose best it starts."""
+    if weight <= _MOST_LISTED_WEIGHT:
+        return np.array([list(itertools.permutations(range(weight)))])
+    rng = Random(0)
+    keys = np.array([rng.random() for _ in range(_RESTARTS * _DRAWS * weight)])
+    keys[:weight] = 0
+    return np.argsort(keys.reshape(_RESTARTS, _DRAWS, weight), kind="stable")
+
+
+def _ends(pattern: Pattern, free: Indices) -> Indices:
+    """When each data gate would end in a schedule, given when its qubit is free."""
+    slots = np.flatnonzero(np.array(pattern) == DATA)
+    return slots + np.maximum.accumulate(free - slots, axis=-1) + 1
+
+
+class _Orders:
+    """The orders of one stabilizer's qubits, each as a permutation of `qubits`."""
+
+    def __init__(self, row: Bits, tables: Sequence[Completions], free: Indices) -> None:
+        support = np.flatnonzero(paulis.support(row))
+        self.qubits = support[np.argsort(free[support], kind="stable")]
+        self._free = free[self.qubits]
+        x, z = np.split(row.astype(np.int64), 2)
+        self.paulis = (x + 2 * z - 1)[self.qubits]
+        factors = [
+            (table, *(table.classes[(self.paulis + i) % 3, self.qubits] for i in (0, 1)))
+            for table in tables
+        ]
+        self._factors = [(table, own, other) for table, own, other in factors if own.any()]
+
+    def _classes(self, terms: Indices, orders: Indices) -> Iterator[tuple[Completions, np.ndarray]]:
+        """In each table that sees them, the class of each hook under each order."""
+        for table, own, other in self._factors:
+            rests = np.bitwise_xor.accumulate(own[orders.T[::-1]])[::-1]
+            values = np.vstack([rests, other[orders.T], np.zeros_like(rests[:1])])
+            classes = values[terms[:, 0]]
+            for column in terms.T[1:]:
+                classes ^= values[column]
+            yield table, classes
+
+    def _best(self, hooks: Hooks, orders: Indices, work: Work) -> tuple[_Score, Indices]:
+        is_counted = all(table.counts_ways for table, *_ in self._factors)
+        terms = hooks.terms if is_counted else hooks.terms[: hooks.dangerous]
+        each = 2 * terms.size + 4 * len(terms) + 20 * len(self.qubits)
+        work.spend(50_000 + len(self._factors) * (40_000 + each * len(orders)))
+        unsafe, risk = np.zeros((2, len(orders)), np.int64)
+        for table, classes in self._classes(terms, orders) if len(terms) else ():
+            risks = table.risks(classes, hooks.faults[: len(terms)], work)
+            unsafe += (risks[: hooks.dangerous] == UNSAFE).sum(axis=0)
+            risk += hooks.ways[: len(terms)] @ (risks & UNSAFE - 1)
+        delay = _ends(hooks.pattern, self._free[orders]).sum(axis=1)
+        best = np.lexsort((delay, risk, unsafe))[0]
+        return _Score(int(unsafe[best]), int(risk[best]), int(delay[best])), orders[best]
+
+    def find(self, hooks: Hooks, work: Work) -> Indices | None:
+        """An order that keeps the distance, by steepest descents. The nearer they come to one, the
+        more of them are made."""
+        weight, nearest = len(self.qubits), math.inf
+        with contextlib.suppress(OutOfWork):
+            for descents, orders in enumerate(_starts(weight), 1):
+                score, order = self._best(hooks, orders, work)
+                while weight > _MOST_LISTED_WEIGHT:
+                    better, order = self._best(hooks, order[_neighbours(weight)], work)
+                    if better == score:
+                        break
+                    score = better
+                if not score.unsafe_hooks:
+                    return order
+                nearest = min(nearest, score.unsafe_hooks)
+                if nearest * descents > _RESTARTS:
+                    break
+        return None
+
+    def work_to_add(self, hooks: Hooks) -> float:
+        faults = hooks.faults[: hooks.dangerous]
+        return sum(table.work_to_add(faults) for table, *_ in self._factors) if len(faults) else 0
+
+    def add(self, hooks: Hooks, order: Indices) -> None:
+        terms = hooks.terms[: hooks.dangerous]
+        for table, classes in self._classes(terms, order[None]) if len(terms) else ():
+            table.add(classes[:, 0], hooks.faults[: hooks.dangerous])
+
+
+class _Search:
+    """Chooses the gadgets of these stabilizers, which are distinct, one after another."""
+
+    def __init__(self, code: StabilizerCode, rows: Sequence[Bits], distance: int) -> None:
+        is_css = len(sectors(code.logicals, code.checks)) == 2
+        letters = (paulis.letters(row).replace("I", "") for row in rows)
+        self._demands = [Demand(len(s), distance, len(set(s)) > 1 or not is_css) for s in letters]
+        heaviest = max(demand.weight for demand in self._demands)
+        self.tables = tables_for(code.logicals, code.checks, distance, heaviest) if code.k else []
+        classes = paulis.one_qubit_classes(np.vstack([code.logicals, code.checks]))
+        self._classes = [to_ints(pauli) for pauli in classes]
+        self._rows, self._free = rows, np.zeros(code.n, np.int64)
+        self.work = _WORK * (_SLOW_FACTOR if distance > _MOST_QUICK_DISTANCE else 1)
+        self._walk = self.work // (5 * len(set(self._demands)))
+        self._latest: dict[Demand, int] = {}
+
+    def __iter__(self) -> Iterator[FlaggedOrder]:
+        left, shares = self.work, sum(demand.weight**2 for demand in self._demands)
+        for row, demand in zip(self._rows, self._demands, strict=True):
+            # Most need less than their share, so each may take three times that.
+            allowed = max(0, min(left, 3 * left * demand.weight**2 // shares))
+            orders, work = _Orders(row, self.tables, self._free), Work(allowed)
+            order, pattern = self._paired(orders, demand), (DATA,) * demand.weight
+            if order is None:
+                order, pattern = self._fewest_flags(orders, demand, work)
+            left, shares = left - allowed + work.left, shares - demand.weight**2
+            qubits = orders.qubits[order]
+            self._free[qubits] = _ends(pattern, self._free[qubits])
+            yield FlaggedOrder(tuple(qubits.tolist()), pattern)
+
+    def _paired(self, orders: _Orders, demand: Demand) -> Indices | None:
+        """An order in which factors of one class come together, if that leaves only hooks that act
+        as an error on one qubit. It needs no flag, as on the Bacon-Shor codes of any size."""
+        own = [self._classes[p][q] for p, q in zip(orders.paulis, orders.qubits, strict=True)]
+        first: dict[int, int] = {}
+        order = np.argsort([first.setdefault(c, i) for i, c in enumerate(own)], kind="stable")
+        hooks = set(itertools.accumulate((own[i] for i in order), int.__xor__))
+        return order if not demand.mixed and hooks <= {0, *own} else None
+
+    def _fewest_flags(self, orders: _Orders, demand: Demand, work: Work) -> tuple[Indices, Pattern]:
+        """Tries one flag fewer after a success and one more after a failure, from the number that
+        the last such stabilizer took. Each try has half of the work that is left."""
+        safe, found = safe_pattern(demand, self._walk), None
+        low, high = 0, flag_count(safe) if self.tables else -1
+        count = self._latest.get(demand, high // 2)
+        while low <= count <= high:
+            is_safe = count == flag_count(safe)
+            hooks = hooks_of(
+                safe if is_safe else least_dangerous(demand, count, self._walk), demand
+            )
+            share, order = Work(work.left // 2), None
+            work.left -= share.left
+            if hooks and orders.work_to_add(hooks) <= 2 * work.left:
+                order = orders.find(hooks, share)
+            work.left += share.left
+            if hooks and order is not None:
+                found, high, count = (hooks, order), count - 1, count - 1
+            else:
+                low = count = count + 1
+        self._latest[demand] = flag_count(found[0].pattern if found else safe)
+        if not found:
+            return np.arange(demand.weight), safe
+        work.left -= int(orders.work_to_add(found[0]))
+        orders.add(*found)
+        return found[1], found[0].pattern
+
+
+def _distance(code: StabilizerCode, asked: int | None) -> tuple[int, bool]:
+    """The distance to keep, and whether the code is known to have it."""
+    if not code.k and asked is None:
+        raise InputError(f"{code.name} has no logical qubit, so flags need a flag_distance.")
+    low, high = distance_bounds(code.checks, code.logicals) if code.k else (0, code.n)
+    if asked is None and low < high:
+        raise InputError(
+            f"Flags keep the distance of {code.name}, which is from {low} to {high} and would take "
+            "too long to compute, so give it as --flag_distance."
+        )
+    if asked is not None and asked > high:
+        raise InputError(
+            f"flag_distance is {asked}, but the distance of {code.name} is "
+            f"{'at most ' * (low < high)}{high}, and no flags can raise it."
+        )
+    return asked or high, (asked or high) <= low
+
+
+@dataclass(frozen=True)
+class _ByContents:
+    """A plan that equals any other with the same stabilizers, so that a sweep searches once."""
+
+    plan: MeasurementPlan = field(compare=False)
+    contents: tuple[object, ...]
+
+
+def choose_flags(plan: MeasurementPlan, distance: int | None = None) -> FlagChoice:
+    """The gadgets with which a plan keeps this distance, by default the code's.
+
+    >>> plan = MeasurementPlan.from_name(StabilizerCode.from_name("steane"), "none")
+    >>> choose_flags(plan), choose_flags(plan).flags
+    (FlagChoice(distance=3, is_proved=True, is_assumed=False), [1, 1, 1, 1, 1, 1])
+    """
+    operators = (plan.checks, plan.code.checks, plan.code.gauge)
+    contents = (plan.code.n, *(np.packbits(bits).tobytes() for bits in operators))
+    return _choose_flags(_ByContents(plan, contents), distance)
+
+
+@lru_cache(maxsize=256)
+def _choose_flags(key: _ByContents, asked: int | None) -> FlagChoice:
+    plan, code = key.plan, key.plan.code.with_logicals(None)
+    with working("Choosing gate orders and flags"):
+        distance, is_known = _distance(code, asked)
+        rows = {row.tobytes(): row for row in plan.checks if row.any()}
+        search = _Search(code, list(rows.values()), distance)
+        is_known = is_known or _has_distance(search.tables, Work(search.work))
+        found = dict(zip(rows, search, strict=True))
+    orders = tuple(found.get(row.tobytes(), FlaggedOrder((), ())) for row in plan.checks)
+    return FlagChoice(distance, orders, bool(search.tables), not is_known)
+
+
+def _has_distance(tables: Sequence[Completions], work: Work) -> bool:
+    """Whether the tables show that no error on one qubit is part of too light a logical error."""
+    with contextlib.suppress(OutOfWork):
+        risks = (t.risks(t.classes.reshape(1, -1), np.array([1]), work) for t in tables)
+        return bool(tables) and all(risk.max() < UNSAFE for risk in risks)
+    return False
