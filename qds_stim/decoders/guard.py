@@ -139,8 +139,13 @@ class GuardedDecoder(sinter.CompiledDecoder):
         """
         if not self.record.has_odds:
             raise InputError(f"{self.record.name} does not know the odds of its answers.")
-        found, log_odds = self.inner.decode_with_odds(self._checked(events), enough)
-        if self._least_log_odds is not None:
-            doubted = log_odds < self._least_log_odds - _NEAR
-            found = np.column_stack([found, doubted.view(np.uint8)])
+        events, least = self._checked(events), self._least_log_odds
+        found, log_odds = self.inner.decode_with_odds(events, enough if least is None else least)
+        if least is not None:
+            # The discards must not depend on how much more of the odds was asked for.
+            kept = log_odds >= least - _NEAR
+            if enough > least:
+                further = self.inner.decode_with_odds(events[kept], enough)[1]
+                log_odds[kept] = np.maximum(log_odds[kept], further)
+            found = np.column_stack([found, (~kept).view(np.uint8)])
         return self._unfolded(found), log_odds

@@ -32,7 +32,7 @@ from qds_stim.errors import InputError, require_number, require_type, unknown_na
 from qds_stim.progress import working
 from qds_stim.warn import warn_once
 
-FALLBACK = "bposd"  # it takes any circuit
+FALLBACK = "qds-beam"  # it takes any circuit
 _MOST_SUGGESTIONS = 3
 
 
@@ -83,6 +83,7 @@ _each_round = partial(
 )
 _two_step = partial(_each_round, corrections=(_LOOKED_AHEAD,))
 _stopping = partial(_two_step, sees=Sees.CYCLE)
+_beam = partial(DecoderRecord, has_odds=True, is_folded=True)
 
 RECORDS = [
     _two_step("qds-two-step", _lazy("two_step:CompiledTwoStep"), is_quick=_always),
@@ -96,6 +97,8 @@ RECORDS = [
         is_quick=_lazy("exact:is_exact_quick"),
         has_odds=True,
     ),
+    _beam("qds-beam", _lazy("beam:CompiledBeam"), is_quick=_always),
+    _beam("qds-beam-wide", _lazy("beam:CompiledBeam", wide=True)),
     DecoderRecord(
         "qds-sectors",
         _lazy("exact:CompiledSectors"),
@@ -124,9 +127,7 @@ RECORDS = [
     ),
     _matcher("pymatching", libraries.likeliest_edges_first, takes_likely_errors=True),
     _matcher("pymatching-correlated", libraries.for_correlated_matching, takes_likely_errors=False),
-    DecoderRecord(
-        "bposd", _lazy("bposd:CompiledBpOsd"), is_quick=_always, is_folded=True, can_stall=True
-    ),
+    DecoderRecord("bposd", _lazy("bposd:CompiledBpOsd"), is_folded=True, can_stall=True),
     _tesseract("tesseract"),
     _tesseract("tesseract-short-beam"),
     _sinters("vacuous"),
