@@ -27,24 +27,43 @@ def run(sm_code, words, p=None):
     return unpack(syndromes, len(sm_code.generator_matrix)), failed
 
 
+@pytest.fixture
+def uncompiled_galois():
+    """Compiling its decoder takes galois ten seconds for each field."""
+    galois.GF2.compile("python-calculate")
+    yield
+    galois.GF2.compile("auto")
+
+
+@pytest.mark.usefixtures("uncompiled_galois")
 @pytest.mark.parametrize(
     ("m", "t", "lengths"), [(4, 2, (1, 4, 7)), (5, 3, (6, 16)), (6, 4, (10, 39)), (8, 5, (120,))]
 )
 def test_bch_agrees_with_galois_word_for_word(m, t, lengths):
-    field = galois.GF(
-        2**m, irreducible_poly=galois.matlab_primitive_poly(2, m), compile="jit-lookup"
-    )
+    """At most one codeword is within t flips, so an answer proves itself: it need only be that
+    near, and be in galois's code. A failure is right if no word with at most t flips fails, because
+    the decoder sees only the flips. galois also decodes some words of each kind itself."""
+    polynomial = galois.matlab_primitive_poly(2, m)
+    field = galois.GF(2**m, irreducible_poly=polynomial, compile="python-calculate")
     oracle = galois.BCH(2**m - 1, d=2 * t + 1, extension_field=field)
     rng, failures, miscorrections = np.random.default_rng(m), 0, 0
     for l in lengths:
         matrix = bch.generator_matrix(l, bch.BchShape.from_t(m, t))
-        length = matrix.shape[1]
-        messages, words = noisy_words(matrix, np.arange(2500 + 60 * l) % (t + 4), rng)
-        decoded, counts = oracle.decode(galois.GF2(words[:, ::-1]), output="codeword", errors=True)
-        expected, ok = np.asarray(decoded)[:, ::-1], counts >= 0
+        length, counts = matrix.shape[1], np.arange(2500 + 60 * l) % (t + 4)
+        messages, words = noisy_words(matrix, counts, rng)
         flips, failed = BchDecoder(length, m, t).find_flips(pack(words))
-        assert np.array_equal(failed, ~ok)
-        assert np.array_equal((words ^ unpack(flips, length))[ok], expected[ok])
+        expected, ok = words ^ unpack(flips, length), ~failed
+        assert ok[counts <= t].all()
+        assert ((expected != words).sum(axis=1)[ok] <= t).all()
+        assert not (expected[ok, ::-1] @ np.asarray(oracle.H)[:, -length:].T % 2).any()
+        is_wrong = (expected[:, :l] != messages).any(axis=1)
+        for kind in (failed, ok & is_wrong, ok & (counts == t)):
+            some = np.flatnonzero(kind)[: 2 ** (10 - m)]
+            if len(some):
+                sample = galois.GF2(words[some, ::-1])
+                decoded, found = oracle.decode(sample, output="codeword", errors=True)
+                assert np.array_equal(found >= 0, ok[some])
+                assert failed[some[0]] or np.array_equal(decoded[:, ::-1], expected[some])
         syndromes, failed = run(single_block(matrix, t, m), words)  # by table where that fits
         assert np.array_equal(failed, ~ok)
         assert np.array_equal(syndromes, expected[:, :l] * ok[:, None])
