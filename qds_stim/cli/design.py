@@ -46,9 +46,14 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="qds-two-step must survive every single fault under circuit noise with verified cats",
     )
-    add("--seconds", type=float, default=30.0, help="of search, at most (default 30)")
+    add(
+        "--seconds",
+        type=float,
+        default=30.0,
+        help="of search; comparing then takes at most as long again, or 10 (default 30)",
+    )
     add("--seed", type=int, default=0, help="default 0")
-    add("--out", type=Path, help="the plan file to write")
+    add("--out", type=Path, help="the plan file, written as soon as a plan is confirmed")
     shared_flags.add_json_flag(parser)
 
 
@@ -87,7 +92,13 @@ def _print_comparison(
     if rows:
         shared_flags.print_table([list(rows[0]), *cells])
     if any((row["low"], row["high"]) == (0, 1) for row in rows):
-        print("An interval from 0 to 1 means that the rate could not be estimated.")
+        print("An interval from 0 to 1 means that the rate could not be estimated, or not in time.")
+    chosen = design.comparison[0]
+    if better := [entry for entry in design.comparison if entry.fits and entry.high < chosen.low]:
+        print(
+            f"This plan is the shortest, but {better[0].plan.name} fails less often: for the plan "
+            "that fails least, give --max_measurements or --max_total_weight."
+        )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -114,10 +125,9 @@ def run(args: argparse.Namespace) -> None:
             fault_tolerant=args.fault_tolerant,
             seconds=args.seconds,
             seed=args.seed,
+            out=args.out,
             progress=progress.update,
         )
-    if args.out:
-        design.plan.to_file(args.out)
     if design.cut_short:
         print(
             "The search was cut short, so this seed may give another plan next time.",

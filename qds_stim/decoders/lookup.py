@@ -234,8 +234,14 @@ def _round_events(d: Description, sector: ErrorSector) -> Events:
     return events._replace(slacks=np.zeros_like(events.slacks))
 
 
-def _depth(d: Description, sectors: list[ErrorSector], copies: int) -> int:
+def _starts_blind(d: Description) -> bool:
+    return bool(d.random_positions) and not is_split(d.class_operators, d.measured)
+
+
+def table_depth(d: Description) -> int:
     """How many errors the code corrects, or 1 if it is fewer. Refuses tables that are too large."""
+    sectors = _sectors(d, split=is_split(d.class_operators, d.measured))
+    copies = 1 + _starts_blind(d)
     widest = max((len(sector.operators) for sector in sectors), default=0)
     if widest > KEY_BITS:
         raise Unsuitable(
@@ -258,9 +264,7 @@ def _depth(d: Description, sectors: list[ErrorSector], copies: int) -> int:
 
 
 def require_tables(model: ParsedModel) -> None:
-    d = model.description
-    split = is_split(d.class_operators, d.measured)
-    _depth(d, _sectors(d, split=split), 1 + (bool(d.random_positions) and not split))
+    table_depth(model.description)
 
 
 class CompiledLookup(sinter.CompiledDecoder):
@@ -269,9 +273,7 @@ class CompiledLookup(sinter.CompiledDecoder):
     def __init__(self, model: DescribedModel) -> None:
         self._description = d = model.description
         split = is_split(d.class_operators, d.measured)
-        starts_blind = bool(d.random_positions) and not split
-        sectors = _sectors(d, split=split)
-        depth = _depth(d, sectors, 1 + starts_blind)
+        sectors, depth, starts_blind = _sectors(d, split=split), table_depth(d), _starts_blind(d)
         self._reader, self._step_one = WordReader(model), StepOne(d.sm_code)
         self._step_two = StepTwo(d, *model.data_errors())
 

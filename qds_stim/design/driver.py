@@ -2,8 +2,9 @@
 
 import concurrent.futures
 import contextlib
+import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,9 +14,12 @@ from qds_stim.design.readout_search import ReadoutSearch
 from qds_stim.design.search import Budget, Clock, Search
 from qds_stim.design.tolerant_search import TolerantSearch
 from qds_stim.errors import InputError, require_int, require_number, require_type
+from qds_stim.files import StrPath, require_writable
+from qds_stim.jit import compile_times
 from qds_stim.plans.plan import MeasurementPlan
 
 MAX_DESIGN_GENERATORS = 256
+_LEAST_COMPARING_SECONDS, _MOST_COMPARING_SECONDS = 10, 120
 
 
 @dataclass(frozen=True)
@@ -23,13 +27,14 @@ class Entry:
     """A plan, whether it meets the design's conditions, and the 95% interval of its error rate.
 
     The rate is that of decoded-syndrome errors with the most likely codeword. For a design that
-    tolerates faults, it is that of logical failures per round with qds-lookup.
+    tolerates faults, it is that of logical failures per round with qds-lookup. An interval from 0
+    to 1 means that it could not be estimated, or not in time.
     """
 
     plan: MeasurementPlan
     fits: bool
-    low: float
-    high: float
+    low: float = 0.0
+    high: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -38,10 +43,15 @@ class Design:
 
     Attributes:
         plan: The best plan, which is a built-in one if the search did not beat that.
-        comparison: The best plan found, then the others that it was compared with.
+        comparison: That plan, then the others that it was compared with.
         cut_short: Whether Ctrl-C or the clock ended the search, so that its seed may not repeat.
         is_shortest: Whether it is proved that no shorter plan tolerates as many faults, among
             those that obey max_weight and split_css.
+
+    >>> steane = StabilizerCode.from_name("steane")
+    >>> design = design_plan(steane, tolerate=1, split_css=True, seconds=0.1)
+    >>> design.plan is design.comparison[0].plan, design.comparison[0].fits
+    (True, True)
     """
 
     plan: MeasurementPlan
@@ -51,52 +61,70 @@ class Design:
 
 
 def _find(
-    search: Search, seconds: float, clock: Clock, say: Callable[[str], None]
+    search: Search, seconds: float, clock: Clock, out: StrPath | None, say: Callable[[str], None]
 ) -> list[MeasurementPlan]:
-    """Searches in a thread. Ctrl-C stops the clock, and the search then returns what it has."""
+    """Searches in a thread, which Ctrl-C cannot break into. That only stops the clock, and the
+    search then confirms and writes what it has."""
+
+    def find_and_write() -> list[MeasurementPlan]:
+        found = search.find(seconds, clock)
+        # A pipe or a terminal cannot be written over, so it gets only the final plan.
+        if found and out is not None and (os.path.isfile(out) or not os.path.exists(out)):
+            found[0].to_file(out)
+        return found
+
     with concurrent.futures.ThreadPoolExecutor(1) as thread:
+        run = thread.submit(find_and_write)
         try:
-            run = thread.submit(search.find, seconds, clock)
-            with contextlib.suppress(KeyboardInterrupt):
-                while concurrent.futures.wait([run], timeout=0.2).not_done:
-                    say(search.status)
+            while not run.done():
+                try:
+                    if concurrent.futures.wait([run], timeout=0.2).not_done:
+                        say(search.status)
+                except KeyboardInterrupt:
+                    clock.stop.set()
         finally:
             clock.stop.set()
     return run.result()
 
 
+def _contenders(search: Search, entries: list[Entry]) -> list[Entry]:
+    """The plans that fit, and that cost the least of those."""
+    fitting = [entry for entry in entries if entry.fits]
+    least = min((search.cost(entry.plan) for entry in fitting), default=0)
+    return [entry for entry in fitting if search.cost(entry.plan) == least]
+
+
 def _compare(
-    search: Search,
-    found: list[MeasurementPlan],
-    seconds: float,
-    clock: Clock,
-    say: Callable[[str], None],
-) -> list[Entry]:
-    """The plans found, and then their rivals. Ctrl-C leaves the rest of the rates unknown."""
-    entries = [Entry(plan, True, 0.0, 1.0) for plan in found]
-    try:
-        for plan in search.rivals():
-            entries.append(Entry(plan, search.fits(plan), 0.0, 1.0))
-        if not any(entry.fits for entry in entries):
-            raise search.refusal()
-        for index, entry in enumerate(entries):
-            plan = entry.plan
-            say(f"Estimating the error rate of {plan.name}, with {plan.total_weight} gates")
-            with contextlib.suppress(InputError):
-                entries[index] = Entry(plan, entry.fits, *search.rate(plan, seconds))
-    except KeyboardInterrupt:
-        if not any(entry.fits for entry in entries):
-            raise
-        clock.cut_short = True
-    return entries
+    search: Search, entries: list[Entry], seconds: float, clock: Clock, say: Callable[[str], None]
+) -> None:
+    """Adds the rivals to the entries, and then their rates, until the clock is over.
+
+    The clock does not count the time that a first run spends compiling.
+    """
+    say("Looking for built-in plans to compare with")
+    with compile_times() as compiling:
+        listing = Clock(clock.deadline - clock.seconds_left() / 2)
+        for plan in search.rivals(listing):
+            entries.append(Entry(plan, search.fits(plan)))
+    clock.cut_short |= listing.cut_short
+    if not (contenders := _contenders(search, entries)):
+        return
+    for index in sorted(range(len(entries)), key=lambda i: entries[i] not in contenders):
+        clock.deadline += sum(compiling)
+        if clock.is_over():
+            return
+        plan = entries[index].plan
+        say(f"Estimating the error rate of {plan.name}, with {plan.total_weight} gates")
+        share = clock.seconds_left() / max(len(contenders), 2)
+        with compile_times() as compiling, contextlib.suppress(InputError):
+            low, high = search.rate(plan, min(search.sampling_seconds(seconds), share))
+            entries[index] = replace(entries[index], low=low, high=high)
 
 
-def _choose(search: Search, entries: list[Entry]) -> Entry:
-    """The best of the cheapest plans that fit, among those that none of them measurably beats."""
-    least = min(search.cost(entry.plan) for entry in entries if entry.fits)
-    cheapest = [entry for entry in entries if entry.fits and search.cost(entry.plan) == least]
-    ceiling = min(entry.high for entry in cheapest) if not least else 1.0
-    tied = [entry for entry in cheapest if entry.low <= ceiling]
+def _choose(search: Search, contenders: list[Entry]) -> Entry:
+    """The best of those that no other measurably beats."""
+    ceiling = min(entry.high for entry in contenders)
+    tied = [entry for entry in contenders if entry.low <= ceiling]
     return tied[0] if len(tied) == 1 else min(tied, key=lambda e: search.tie_break(e.plan, e.high))
 
 
@@ -112,6 +140,7 @@ def design_plan(
     fault_tolerant: bool = False,
     seconds: float = 30.0,
     seed: int = 0,
+    out: StrPath | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Design:
     """Searches for the plan with the fewest decoded-syndrome errors within a budget.
@@ -130,9 +159,23 @@ def design_plan(
         split_css: Whether each measured stabilizer must be all X or all Z.
         fault_tolerant: Whether qds-two-step must survive every single fault under circuit noise
             with verified cats.
-        seconds: The length of the search, on two threads. Comparing takes a few seconds more.
+        seconds: The length of the search, on two threads. Comparing then takes at most about as
+            long again, but may always take 10 seconds, and never over 120.
         seed: The same seed and seconds give the same plan, unless the search is cut short.
+        out: A plan file to write as soon as a plan is confirmed, and again if a better one is.
         progress: Called with a line of status.
+
+    Returns:
+        The best plan, and its comparison with the built-in ones. Ctrl-C ends the search or the
+        comparison, whichever is under way, and loses nothing.
+
+    Raises:
+        InputError: If the code is too large or cannot tolerate the faults, or if no plan is found
+            within the budget.
+
+    >>> steane = StabilizerCode.from_name("steane")
+    >>> design_plan(steane, tolerate=1, split_css=True, seconds=0.1).plan.measurements
+    10
     """
     require_type("code", code, StabilizerCode)
     budget = Budget.from_limits(max_measurements, max_weight, max_total_weight)
@@ -140,6 +183,9 @@ def design_plan(
     require_int("The number of generators for a design", code.l, 1, MAX_DESIGN_GENERATORS)
     rng = np.random.default_rng(require_int("seed", seed, 0, 2**64))
     say = progress or (lambda _: None)
+    if out is not None:
+        require_writable(out)
+    say("Listing the stabilizers to choose from")
     search: Search
     if tolerate is None:
         search = ReadoutSearch(
@@ -152,8 +198,24 @@ def design_plan(
         )
     else:
         search = TolerantSearch(code, noise, budget, rng, split_css=split_css, faults=tolerate)
-    clock = Clock()
-    entries = _compare(search, _find(search, seconds, clock, say), seconds, clock, say)
-    best = _choose(search, entries)
+    searching = Clock()
+    entries = [Entry(plan, fits=True) for plan in _find(search, seconds, searching, out, say)]
+    comparing = Clock()
+    comparing.allow(min(max(seconds, _LEAST_COMPARING_SECONDS), _MOST_COMPARING_SECONDS))
+    try:
+        _compare(search, entries, seconds, comparing, say)
+    except KeyboardInterrupt:
+        comparing.cut_short = True
+        if not any(entry.fits for entry in entries):
+            raise
+    if not (contenders := _contenders(search, entries)):
+        raise search.refusal()
+    try:
+        best = _choose(search, contenders)
+    except KeyboardInterrupt:
+        best, comparing.cut_short = min(contenders, key=lambda entry: entry.high), True
+    if out is not None:
+        best.plan.to_file(out)
     entries.sort(key=lambda entry: entry is not best)
-    return Design(best.plan, tuple(entries), clock.cut_short, search.is_shortest(best.plan))
+    cut_short = searching.cut_short or comparing.cut_short
+    return Design(best.plan, tuple(entries), cut_short, search.is_shortest(best.plan))

@@ -371,7 +371,7 @@ class ReadoutSearch(Search):
             return [next(found)]
         self._is_ordering = True
         clock.allow(max(_LEAST_ORDERING_SECONDS, seconds - annealing))
-        options = itertools.chain(found, filter(self.budget.allows, self.rivals()))
+        options = itertools.chain(found, filter(self.budget.allows, self.rivals(clock)))
         return [self._first_fault_tolerant(options, clock)]
 
     def _first_fault_tolerant(
@@ -382,10 +382,12 @@ class ReadoutSearch(Search):
             if ordered := fault_tolerant_order(renamed, self._ordering_rng, clock):
                 return ordered
             if clock.is_over():
-                raise InputError(
-                    "The search ended before it found a plan that survives every single fault, so "
-                    "give it more seconds or a larger budget."
-                )
+                break
+        if clock.is_over():
+            raise InputError(
+                "The search ended before it found a plan that survives every single fault, so give "
+                "it more seconds or a larger budget."
+            )
         raise self.refusal()
 
     def refusal(self) -> InputError:
@@ -393,7 +395,7 @@ class ReadoutSearch(Search):
             "The budget cannot be met: no plan found within it survives every single fault."
         )
 
-    def rival(self, family: str, split: bool) -> MeasurementPlan | None:
+    def rival(self, family: str, split: bool, clock: Clock) -> MeasurementPlan | None:
         """The largest plan that fits. Where no BCH plan fits, the one with as many measurements as
         repetition, or as few as it can, is there to be seen."""
         code, budget, found = self.code, self.budget, None
@@ -403,6 +405,8 @@ class ReadoutSearch(Search):
             return self.built_in(f"repeat:{copies}" if copies > 1 else "none", split=False)
         most = largest_t(code, budget.measurements - code.l, split_css=split)[family]
         for t in range(1, most + 1):
+            if clock.is_over():
+                return None
             with contextlib.suppress(InputError):
                 plan = self.built_in(f"{family}:{t}", split)
                 found = plan if budget.allows(plan) else found
@@ -418,15 +422,14 @@ class ReadoutSearch(Search):
             not self._fault_tolerant or survives_single_faults(rival)
         )
 
+    def sampling_seconds(self, seconds: float) -> float:
+        return min(seconds / 20, 2)
+
     def rate(self, plan: MeasurementPlan, seconds: float) -> tuple[float, float]:
         """Of decoded-syndrome errors."""
         circuit = single_shot_circuit(plan, self._noise, extraction="mpp")
         found = estimate(
-            circuit,
-            "qds-two-step-soft",
-            failure="syndrome",
-            precision=0.03,
-            seconds=min(seconds / 20, 2),
+            circuit, "qds-two-step-soft", failure="syndrome", precision=0.03, seconds=seconds
         )
         return found.low, found.high
 

@@ -1,5 +1,7 @@
 """What the two searches share: a budget, a clock, their candidates, and what the driver asks."""
 
+import contextlib
+import itertools
 import math
 import threading
 import time
@@ -15,6 +17,7 @@ from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.errors import InputError, require_int
 from qds_stim.limits import MAX_MEASUREMENTS, MAX_QUBITS, MAX_TOTAL_WEIGHT
 from qds_stim.plans.plan import MeasurementPlan
+from qds_stim.plans.schemes import GIVEN
 
 WHOLE_GROUP = 14  # generators, up to which every stabilizer is a candidate
 _MOST_LIGHT = 4000  # candidates of a larger group, besides the random ones
@@ -58,6 +61,9 @@ class Clock:
     stop: threading.Event = field(default_factory=threading.Event)
     cut_short: bool = False
 
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0)
+
     def allow(self, seconds: float) -> None:
         """Sets the deadline, counting from now."""
         self.deadline = time.monotonic() + seconds
@@ -95,16 +101,20 @@ class Search(ABC):
         """
 
     @abstractmethod
-    def rival(self, family: str, split: bool) -> MeasurementPlan | None:
-        """The plan of a built-in scheme that is worth comparing with."""
+    def rival(self, family: str, split: bool, clock: Clock) -> MeasurementPlan | None:
+        """The plan of a built-in scheme that is worth comparing with, if it is found in time."""
 
     @abstractmethod
     def fits(self, rival: MeasurementPlan) -> bool:
         """Whether a rival meets every condition of the design."""
 
     @abstractmethod
+    def sampling_seconds(self, seconds: float) -> float:
+        """How long to sample each plan, after a search of so many seconds."""
+
+    @abstractmethod
     def rate(self, plan: MeasurementPlan, seconds: float) -> tuple[float, float]:
-        """The 95% interval of a plan's error rate, after a search of so many seconds.
+        """The 95% interval of a plan's error rate, from about so many seconds of sampling.
 
         Raises:
             InputError: If it cannot be estimated.
@@ -118,9 +128,9 @@ class Search(ABC):
     def refusal(self) -> InputError:
         """Why no plan fits."""
 
-    def cost(self, plan: MeasurementPlan) -> tuple[int, ...]:
+    def cost(self, plan: MeasurementPlan) -> int:
         """Only the plans with the least of this compete on their rates."""
-        return ()
+        return 0
 
     def is_shortest(self, plan: MeasurementPlan) -> bool:
         """Whether the search has proved that no shorter plan fits."""
@@ -133,17 +143,25 @@ class Search(ABC):
         plan = MeasurementPlan.from_name(self.code, name, split_css=split)
         return replace(plan, name=f"{name} split") if split else plan
 
-    def rivals(self) -> Iterator[MeasurementPlan]:
-        """The distinct rivals of each family, whole and split."""
+    def rivals(self, clock: Clock) -> Iterator[MeasurementPlan]:
+        """The distinct rivals of each family, whole and split, until the clock is over."""
         splits = [] if self.split_css else [False]
         if self.code.is_css:
             splits.append(True)
+        plans = (self.rival(family, split, clock) for split in splits for family in self.families)
         seen = set()
-        for split in splits:
-            for family in self.families:
-                if (plan := self.rival(family, split)) and plan.stabilizers not in seen:
-                    seen.add(plan.stabilizers)
-                    yield plan
+        for plan in itertools.chain(plans, self._given()):
+            if plan and plan.stabilizers not in seen:
+                seen.add(plan.stabilizers)
+                yield plan
+            if clock.is_over():
+                return
+
+    def _given(self) -> Iterator[MeasurementPlan]:
+        """The code's own checks, if some of them are redundant."""
+        if self.code.redundant.any():
+            with contextlib.suppress(InputError):  # they mix X and Z, and the plan may not
+                yield MeasurementPlan.from_name(self.code, GIVEN, split_css=self.split_css)
 
 
 @dataclass(frozen=True, eq=False)

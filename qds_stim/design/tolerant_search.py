@@ -9,14 +9,18 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from qds_stim import gf2, paulis
 from qds_stim.bits import Bits, Indices
+from qds_stim.circuits.description import Description
 from qds_stim.circuits.experiments import memory_circuit
 from qds_stim.circuits.noise import CircuitNoise, Noise, StandardNoise
 from qds_stim.codes.stabilizer_code import StabilizerCode
+from qds_stim.decoders.lookup import table_depth
 from qds_stim.design.search import Budget, Clock, Search
 from qds_stim.design.tolerant_walk import (
     MAX_LENGTH,
@@ -34,12 +38,12 @@ from qds_stim.faults.estimates import estimate
 from qds_stim.intervals import piece_rate
 from qds_stim.limits import MAX_CAT_VERIFICATION, MAX_TOTAL_WEIGHT
 from qds_stim.plans.plan import MeasurementPlan
-from qds_stim.tolerance.tolerated_faults import MAX_SETS, tolerated_faults
+from qds_stim.tolerance.tolerated_faults import MAX_SETS, Tolerance, tolerated_faults
 
 # The search counts work and not time, so that a seed repeats. A server core does a little more
 # than this in a second, and on a slower one the clock takes over.
 WORK_PER_SECOND = 400_000_000
-_EPOCH = 4e7  # work between looks at the clock
+_EPOCH, _LONGEST_EPOCH = 4e7, 1e9  # work between looks at the clock
 _PATIENCE = 500_000  # full evaluations without a gain, after which a stage gives up
 _COOLING = 15_000  # full evaluations from hot to cold
 _HOT, _COLD, _MELTING = 0.07, 0.045, 0.04
@@ -99,8 +103,12 @@ class Seeker:
 
     def _mend(self, start: Indices, limits: tuple[int, int], prices: Sequence[float]) -> bool:
         """Anneals a list, at each price in turn, until it is tolerant within the limits."""
+        if self._is_over():
+            return False
         full = unsafe_words(self._space, start, math.inf)[1]
-        epoch = min(max(_EPOCH, 20 * full), _COOLING * full / 10)
+        # Each epoch starts with a full evaluation, so it should hold many if the time allows.
+        most = max(3 * full, min(20 * full, self._left, _LONGEST_EPOCH))
+        epoch = min(max(_EPOCH, most), _COOLING * full / 10)
         for run in range(_PATIENCE // _COOLING):
             chosen, before, price = start, self._left, prices[run % len(prices)]
             while (cooled := (before - self._left) / (_COOLING * full)) < 1:
@@ -310,10 +318,6 @@ class Stages:
             self._lighten(1)
 
 
-def _size(plan: MeasurementPlan) -> tuple[int, int]:
-    return plan.measurements, plan.total_weight
-
-
 class TolerantSearch(Search):
     """Looks for the shortest tolerant plan or, within a budget, for the one that fails least."""
 
@@ -337,21 +341,28 @@ class TolerantSearch(Search):
             raise InputError("A design cannot model sd6 or si1000 noise, so give it circuit noise.")
         kinds, self._is_every_kind = kinds_of_plan(code, faults, budget, split_css, rng)
         self._kinds = [Stages(pools, budget, rng) for pools in kinds]
-        self._running = self._kinds[0]
+        self._running: Stages | None = self._kinds[0]
         self._found: list[MeasurementPlan] = []
 
     @property
     def status(self) -> str:
-        return self._running.status
+        return self._running.status if self._running else "Confirming the plans by enumeration"
+
+    def _size(self, matrix: Bits) -> tuple[int, int]:
+        return matrix.shape[1], paulis.weights(gf2.matmul(matrix.T, self.code.checks)).sum()
 
     def find(self, seconds: float, clock: Clock) -> list[MeasurementPlan]:
         shares = [1 - _WHOLE_SHARE, _WHOLE_SHARE] if len(self._kinds) > 1 else [1.0]
         for kind, share in zip(self._kinds, shares, strict=True):
             self._running = kind
             kind.run(self._noise, share * seconds, clock)
-        plans = (self.designed(g) for kind in self._kinds for g in kind.found[-_FINALISTS:])
-        self._found = sorted({plan.stabilizers: plan for plan in plans}.values(), key=_size)
-        finalists = list(filter(self.fits, self._found))[: None if self.budget.is_given else 1]
+        self._running = None
+        matrices = [matrix for kind in self._kinds for matrix in kind.found[-_FINALISTS:]]
+        if not self.budget.is_given:  # a large plan takes seconds to make, so make only the one
+            matrices = sorted(matrices, key=self._size)[:1]
+        distinct = {matrix.tobytes(): matrix for matrix in matrices}.values()
+        self._found = [self.designed(matrix) for matrix in sorted(distinct, key=self._size)]
+        finalists = list(filter(self.budget.allows, self._found))
         for plan in finalists:
             confirmed = tolerated_faults(plan, max_faults=self._faults, max_sets=MAX_SETS)
             if confirmed.faults < self._faults:
@@ -387,24 +398,35 @@ class TolerantSearch(Search):
             "more seconds or a larger budget."
         )
 
-    def rival(self, family: str, split: bool) -> MeasurementPlan | None:
-        """The shortest plan that tolerates the faults, if that is quick to show."""
+    def _tolerance(self, plan: MeasurementPlan) -> Tolerance:
+        """As far as it is quick to show."""
+        return tolerated_faults(plan, max_faults=self._faults)
+
+    def rival(self, family: str, split: bool, clock: Clock) -> MeasurementPlan | None:
+        """The shortest plan that tolerates the faults."""
         with contextlib.suppress(InputError):
             for size in range(1, (self._faults + 1) ** 2 + 1):
                 plan = self.built_in(f"{family}:{size}", split)
-                tolerance = tolerated_faults(plan, max_faults=self._faults)
-                if tolerance.is_bound:
-                    return plan if tolerance.faults == self._faults else None
+                if (tolerance := self._tolerance(plan)).faults == self._faults:
+                    return plan
+                if tolerance.is_bound or clock.is_over():
+                    break
         return None
 
     def fits(self, rival: MeasurementPlan) -> bool:
-        return self.budget.allows(rival)
+        return self.budget.allows(rival) and self._tolerance(rival).faults == self._faults
+
+    def sampling_seconds(self, seconds: float) -> float:
+        return min(max(seconds / 15, 1), 10)
 
     def rate(self, plan: MeasurementPlan, seconds: float) -> tuple[float, float]:
         """Of logical failures per round of a memory, whose cats are redrawn trees.
 
         It has none if the plan is too large for the decoder, or the code has no logical qubit.
         """
+        # The derived logical operators fail as often as any, and keep X and Z apart.
+        plan = replace(plan, code=self.code.with_logicals(None))
+        table_depth(Description.from_plan(plan, "memory", _ROUNDS))  # before a circuit is built
         gadget: dict[str, Any] = {"extraction": "mpp"}
         if isinstance(self._noise, CircuitNoise):
             gadget = {
@@ -413,15 +435,14 @@ class TolerantSearch(Search):
                 "cat_preparation": "tree",
             }
         circuit = memory_circuit(plan, self._noise, rounds=_ROUNDS, **gadget)
-        seconds = min(max(seconds / 15, 1), 10)
         found = estimate(
             circuit, "qds-lookup", precision=0.03, seconds=seconds, max_samples=_SAMPLES
         )
         low, high = (piece_rate(end, _ROUNDS, 2 * plan.code.k) for end in (found.low, found.high))
         return low, high
 
-    def cost(self, plan: MeasurementPlan) -> tuple[int, ...]:
-        return () if self.budget.is_given else _size(plan)
+    def cost(self, plan: MeasurementPlan) -> int:
+        return 0 if self.budget.is_given else plan.measurements
 
     def tie_break(self, plan: MeasurementPlan, high: float) -> tuple[float, ...]:
-        return high if self.budget.is_given else 0, plan.total_weight
+        return (high, plan.total_weight) if self.budget.is_given else (plan.total_weight, high)

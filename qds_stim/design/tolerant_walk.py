@@ -262,7 +262,7 @@ class Pool:
 
 
 def _sectors(code: StabilizerCode, *, split: bool) -> list[ErrorSector]:
-    return sectors_of(np.vstack([code.logicals, code.checks]), split=split)
+    return sectors_of(np.vstack([code.with_logicals(None).logicals, code.checks]), split=split)
 
 
 def _sets(code: StabilizerCode, faults: int, *, split: bool) -> int:
@@ -337,19 +337,19 @@ class Risk:
 
     def _odds(self, events: Events, chosen: Indices) -> Floats:
         """With only those incoming errors that no measurement of the round before could see."""
-        noise, rates, alike = self._noise, self._noise.gadget_rates(), 1 + self._is_half
+        noise, rules, alike = self._noise, self._noise.rules, 1 + self._is_half
         actions, weights = self._pool.space.actions[chosen], self._pool.space.weights[chosen]
-        gate, idle = 2 * alike * rates.gate / 15, alike**2 * noise.p_idle / 3
+        gate, idle = 2 * alike * rules.gate.depolarize / 15, alike**2 * noise.p_idle / 3
         touches, detects = actions > 0, actions == DETECTS
-        unflipped = touches * (gate + _SPREADING_GATES * rates.gate / 3) + idle
+        unflipped = touches * (gate + _SPREADING_GATES * rules.gate.depolarize / 3) + idle
         # An error that comes with no flip is first seen by the next position that detects it.
         odds, waiting = gate * touches, np.zeros(actions.shape[1])
         for position in range(len(chosen)):
             odds[position] += waiting * detects[position]
             waiting = waiting * ~detects[position] + unflipped[position]
-        other_half = touches.sum(axis=0) * (2 * gate + _SPREADING_GATES * rates.gate)
+        other_half = touches.sum(axis=0) * (2 * gate + _SPREADING_GATES * rules.gate.depolarize)
         incoming = waiting + alike * noise.p_data / 3 + self._is_half * other_half
-        per_qubit = gate + _CAT_RESETS * rates.reset + _CAT_GATES * rates.gate
+        per_qubit = gate + _CAT_RESETS * rules.reset.flip + _CAT_GATES * rules.gate.depolarize
         flips = noise.flip_probabilities(weights) + weights * per_qubit
         faults = np.where(
             events.errors < 0, flips[events.positions], odds[events.positions, events.errors]

@@ -22,6 +22,9 @@ from qds_stim.jit import kernel
 from qds_stim.tolerance.round_events import Events
 
 HEAVY = 2**20  # stands for any weight beyond a ball's radius
+# A plan with few extra measurements gives one word thousands of explanations, and comparing each
+# with all the others would take minutes.
+_MOST_PASSED = 32
 
 # For a function that only kernels call. It compiles much sooner, having no wrapper for Python.
 _allocating = register_jitable(error_model="numpy")
@@ -176,7 +179,7 @@ def group_part(
     """Fills groups with the explanations of one part's words, and returns the number of words.
 
     Without every_word, it leaves out the words that only faults explain. Doing nothing is a safe
-    correction for those.
+    correction for those. Equal explanations may then stay unmerged, which changes no verdict.
     """
     slots, words, heads, nexts, classes, sizes, slacks, odds = groups
     mask, most, room = np.uint64(len(starts) - 2), 0, 2
@@ -205,9 +208,10 @@ def group_part(
                 found += 1
             index, left = slots[slot] - 1, events.classes[event] ^ sets.classes[rest]
             size, slack = sets.sizes[rest] + (event > 0), sets.slacks[rest] + events.slacks[event]
-            at = heads[index]
+            at, passed = heads[index], 0
             while at >= 0 and (classes[at] != left or sizes[at] != size):
-                at = nexts[at]
+                passed += 1
+                at = nexts[at] if every_word or passed < _MOST_PASSED else -1
             if at < 0:
                 at, nexts[used], heads[index] = used, heads[index], used
                 classes[at], sizes[at], slacks[at], odds[at] = left, size, slack, 0.0

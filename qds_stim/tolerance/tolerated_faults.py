@@ -1,9 +1,9 @@
 """How many faults a plan tolerates, by enumeration.
 
 A round tolerates T if, whenever r errors come in and s faults happen with r + s <= T, one
-correction for each word leaves an error of weight at most s, up to a stabilizer (Delfosse and
-Reichardt, arXiv:2008.05051). Cats are taken to be verified against T faults. A plan whose
-stabilizers are each all X or all Z is judged half by half.
+correction for each word leaves an error of weight at most s, up to a stabilizer or a gauge
+operator (Delfosse and Reichardt, arXiv:2008.05051). Cats are taken to be verified against T faults.
+A plan whose stabilizers are each all X or all Z is judged half by half.
 """
 
 from dataclasses import dataclass
@@ -42,12 +42,15 @@ class Tolerance:
 def tolerated_faults(
     plan: MeasurementPlan, *, max_faults: int = MAX_TOLERATED, max_sets: int = 50_000_000
 ) -> Tolerance:
-    """The most faults that a round of this plan tolerates. `qds-lookup` survives that many.
+    """Returns the most faults that a round tolerates. `qds-lookup` survives that many.
 
     Args:
         plan: What a round measures.
         max_faults: The most faults to try.
         max_sets: The most sets of errors and faults to list. The default takes about a second.
+
+    Raises:
+        InputError: If max_faults or max_sets is out of range.
 
     >>> from qds_stim import StabilizerCode
     >>> steane = StabilizerCode.from_name("steane")
@@ -59,7 +62,7 @@ def tolerated_faults(
     left, code = require_int("max_sets", max_sets, 0, MAX_SETS), plan.code
     if code.n * max(code.n, plan.measurements) > _MOST_CELLS:
         return Tolerance(0, is_bound=True)
-    operators = np.vstack([code.logicals, code.checks])
+    operators = np.vstack([code.with_logicals(None).logicals, code.checks])
     sectors = sectors_of(operators, split=is_split(operators, plan.checks))
     # Perfect rounds go first. They are far smaller, and they fail at the code's own limit.
     rounds = [sector.perfect_events(code.checks) for sector in sectors]

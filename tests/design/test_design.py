@@ -17,7 +17,7 @@ def unhurried(monkeypatch):
     """Each second of these tests is a hundredth of the usual work, so the clock never matters."""
     monkeypatch.setattr(readout_search, "WORK_PER_SECOND", readout_search.WORK_PER_SECOND // 100)
     rate = ReadoutSearch.rate
-    monkeypatch.setattr(ReadoutSearch, "rate", lambda search, plan, _: rate(search, plan, 4))
+    monkeypatch.setattr(ReadoutSearch, "rate", lambda search, plan, _: rate(search, plan, 0.2))
 
 
 def syndrome_errors(plan):

@@ -9,7 +9,7 @@ import pytest
 from test_tolerance import brute_force
 
 import qds_stim as qds
-from qds_stim.design import tolerant_search
+from qds_stim.design import driver, tolerant_search
 from qds_stim.design.search import Budget
 from qds_stim.design.tolerant_walk import Risk, kinds_of_plan
 
@@ -100,6 +100,53 @@ def test_ctrl_c_keeps_a_tolerant_plan():
 
     found = design("color:5", 2, split_css=True, seconds=10**5, progress=interrupt)
     assert (found.cut_short, brute_force(found.plan, 2)) == (True, True)
+
+
+def test_the_plan_is_on_disk_before_the_comparison_and_ctrl_c_there_keeps_it(tmp_path):
+    path, written = tmp_path / "plan.txt", []
+
+    def interrupt(status):
+        if status.startswith("Estimating"):
+            written.extend(path.read_text().split())
+            raise KeyboardInterrupt
+
+    found = design("steane", split_css=True, out=path, progress=interrupt)
+    assert (found.cut_short, len(written)) == (True, 10)
+    assert written == path.read_text().split() == list(found.plan.stabilizers)
+
+
+def test_a_comparison_out_of_time_leaves_the_rates_unknown(monkeypatch):
+    monkeypatch.setattr(driver, "_MOST_COMPARING_SECONDS", 0)
+    found = design("steane", split_css=True)
+    assert (found.cut_short, found.plan.measurements) == (True, 10)
+    assert {(entry.low, entry.high) for entry in found.comparison} == {(0, 1)}
+
+
+def test_no_circuit_is_built_for_a_plan_too_large_for_the_decoder(monkeypatch):
+    monkeypatch.delattr(tolerant_search, "memory_circuit")
+    found = design("surface:9", split_css=True, max_weight=4, seconds=5)
+    assert {(entry.low, entry.high) for entry in found.comparison} == {(0, 1)}
+
+
+def test_a_built_in_plan_as_short_wins_if_it_fails_less(monkeypatch, tmp_path):
+    monkeypatch.setattr(tolerant_search, "_SAMPLES", 30_000)
+    hamming = np.arange(1, 16) >> np.arange(4)[:, None] & 1
+    code, path = qds.StabilizerCode.from_css(hamming, hamming), tmp_path / "plan.txt"
+    found = qds.design_plan(code, tolerate=1, split_css=True, seconds=100, out=path)
+    best, *others = (entry for entry in found.comparison if entry.plan.measurements == 14)
+    assert (best.plan, best.plan.name) == (found.plan, "bch:1 split")
+    assert best.high < min(entry.low for entry in others)
+    assert path.read_text().split() == list(found.plan.stabilizers)
+
+
+@pytest.mark.usefixtures("unmeasured")
+def test_redundant_checks_are_a_rival_and_gauge_errors_are_harmless():
+    found = design("toric:3", split_css=True, max_weight=4, seconds=30)
+    assert {entry.plan.name: entry.fits for entry in found.comparison}["given"]
+    assert found.plan.measurements <= 18
+    plan = design("bacon_shor:3", seconds=30).plan
+    circuit = qds.memory_circuit(plan, qds.CircuitNoise.from_p(1e-3, p_idle=1e-4), rounds=3)
+    assert qds.check_faults(circuit, "qds-lookup", max_examples=0).failing == 0
 
 
 def test_the_command_writes_a_plan_that_describe_confirms(cli):

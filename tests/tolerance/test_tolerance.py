@@ -139,6 +139,18 @@ def test_bounded_work_says_so():
     assert str(tolerated_faults(plan, max_faults=1)) == "at least 1"
 
 
+def test_words_with_thousands_of_explanations():
+    """The last few measurements of a short BCH code have few tails, and very many faults."""
+    assert tolerated_faults(plan_of("surface:15", "bch:1", True)) == Tolerance(1, is_bound=False)
+
+
+def test_gauge_errors_are_harmless_and_the_basis_of_the_logicals_is_no_matter():
+    plans = [plan_of(f"bacon_shor:{d}", f"repeat:{d - 1}") for d in (3, 5)]
+    mixed = CODES["steane"].with_logicals(["YYYYYYY", "ZZZZZZZ"])
+    plans.append(qds.MeasurementPlan.bch(mixed, t=1, split_css=True))
+    assert [str(tolerated_faults(plan)) for plan in plans] == ["1", "2", "1"]
+
+
 def test_classes_wider_than_a_key():
     assert tolerated_faults(plan_of("bb:144", "repeat:2"), max_faults=1).faults == 1
     assert tolerated_faults(plan_of("bb:144", "none")) == Tolerance(0, is_bound=False)
