@@ -78,7 +78,7 @@ def _orbits(checks: Checks, n: int) -> list[list[Gate]] | None:
 
 
 @dataclass(frozen=True)
-class _Rules:
+class _Constraints:
     """What a schedule must obey.
 
     Attributes:
@@ -90,7 +90,7 @@ class _Rules:
     even: set[tuple[tuple[int, int], ...]]
 
     @classmethod
-    def of(cls, gates: list[list[Gate]]) -> "_Rules":
+    def of(cls, gates: list[list[Gate]]) -> "_Constraints":
         on_qubit = defaultdict(list)
         for j, check in enumerate(gates):
             for orbit, pauli, qubit in check:
@@ -158,7 +158,7 @@ def interleaved_layers(plan: MeasurementPlan) -> list[list[Gate]] | None:
     checks, n = [paulis.factors(row) for row in plan.checks], plan.code.n
     if (gates := _orbits(checks, n)) is None:
         return None
-    rules = _Rules.of(gates)
+    rules = _Constraints.of(gates)
     too_deep = min(_depth_in_plan_order(checks, n), _MOST_LAYERS + 1)
     for depth in range(max(map(len, rules.apart)), too_deep):
         if len(schedules := rules.schedules(depth)):

@@ -1,4 +1,8 @@
-"""Files of arrays: .npy, .npz and MATLAB's .mat."""
+"""Files of arrays: .npy, .npz and MATLAB's .mat.
+
+Sizes are checked before they are used. So are the tags of a .mat file, because SciPy can crash on a
+wrong one.
+"""
 
 import io
 import math
@@ -18,15 +22,15 @@ from qds_stim.code_files.labels import role_of
 from qds_stim.errors import InputError
 from qds_stim.limits import MAX_FILE_BYTES
 
-# MATLAB's .mat files. Their tags are checked first, because SciPy can crash on a wrong one.
-
 _MAX_UNPACKED = 2 * MAX_FILE_BYTES
 _PLAIN_TYPES = {*range(1, 8), 9, 12, 13, 16, 17, 18}
 _ARRAY, _PACKED = 14, 15  # the other types of element
 _CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION = 1, 2, 3, 5, 16  # classes of array
 
+_MAX_ARRAYS = 1_000
 
-def require_unpacked(size: int, source: str) -> None:
+
+def _require_unpacked(size: int, source: str) -> None:
     if size > _MAX_UNPACKED:
         raise InputError(f"{source} unpacks to more than the limit of {_MAX_UNPACKED >> 20} MiB.")
 
@@ -75,7 +79,7 @@ def _plain(value: Any) -> Any:
     return value.item() if value.size == 1 else value
 
 
-def read_mat(data: bytes, source: str) -> dict[str, Any]:
+def _read_mat(data: bytes, source: str) -> dict[str, Any]:
     import scipy.io
 
     if data.startswith(b"MATLAB 7.3"):
@@ -85,17 +89,12 @@ def read_mat(data: bytes, source: str) -> dict[str, Any]:
         if kind == _PACKED:
             unpacked = zlib.decompressobj().decompress(body, _MAX_UNPACKED - total + 1)
             total += len(unpacked)
-            require_unpacked(total, source)
+            _require_unpacked(total, source)
             ((_, body),) = _elements(unpacked, order)
         _check_array(body, order)
     with warnings.catch_warnings(action="error", category=scipy.io.matlab.MatReadWarning):
         variables = scipy.io.loadmat(io.BytesIO(data))  # type: ignore[arg-type]
     return {key: _plain(value) for key, value in variables.items() if not key.startswith("__")}
-
-
-# Files of arrays: .npy, .npz and MATLAB's .mat. Sizes are checked before they are used.
-
-_MAX_ARRAYS = 1_000
 
 
 def is_array_file(data: bytes) -> bool:
@@ -133,7 +132,7 @@ def _archive(data: bytes, source: str) -> Any:
         if not is_plain:
             raise InputError(f"{source} is a zip archive but no .npz; save a spreadsheet as CSV.")
         is_sparse = {"format", "shape", "data"} <= members.keys()
-        require_unpacked(sum(info.file_size for info in members.values()), source)
+        _require_unpacked(sum(info.file_size for info in members.values()), source)
         arrays: dict[str, Any] = {}
         for key, info in members.items():
             with archive.open(info) as file:
@@ -156,7 +155,7 @@ def read_array_file(data: bytes, source: str) -> Any:
     try:
         if data.startswith(npy.MAGIC_PREFIX):
             return _array(data, source)
-        return (read_mat if data.startswith(b"MATLAB") else _archive)(data, source)
+        return (_read_mat if data.startswith(b"MATLAB") else _archive)(data, source)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # zipfile, zlib, NumPy and SciPy have no common one for bad data

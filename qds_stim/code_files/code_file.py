@@ -1,4 +1,8 @@
-"""Reading a code from one file or a CSS pair."""
+"""Reading a code from one file or a CSS pair, and holding it to all that the files say.
+
+The labelled parts of a file are put together in each way that their labels leave open, and the
+readings that give no code, or contradict the file, are dropped.
+"""
 
 import itertools
 import os
@@ -34,7 +38,7 @@ from qds_stim.code_files.generator_matrices import (
 )
 from qds_stim.code_files.labels import (
     Document,
-    Part,
+    FilePart,
     claims_in,
     claims_of_name,
     labels_of,
@@ -46,7 +50,7 @@ from qds_stim.errors import InputError, shorten
 from qds_stim.files import StrPath
 from qds_stim.paulis import PauliRows, anticommute, swap_halves
 
-# Putting labelled parts together as generators, in each way that their labels leave open.
+_LOGICALS = re.compile(r"(?i)(?<![a-z])l_?[xz]$|logical(?:s|.?(?:op|gen|[xz]$))")
 
 
 def joined(contents: list[Content]) -> Content:
@@ -71,7 +75,7 @@ def joined(contents: list[Content]) -> Content:
     return Matrix(bits, source, lines or None, is_xz=all(matrix.is_xz for matrix in matrices))
 
 
-def half_refusal(source: str, cause: str) -> InputError:
+def _half_refusal(source: str, cause: str) -> InputError:
     return InputError(
         f"{source} {cause} half of a CSS code, so give both halves as HX_FILE,HZ_FILE or label "
         f"them Hx and Hz, or set {FLAG} to xz or interleaved if it is the whole code."
@@ -96,8 +100,8 @@ def _is_sorted(reading: Reading, axes: list[str]) -> bool:
     return not (z[np.equal(axes, "X")].any() or x[np.equal(axes, "Z")].any())
 
 
-def readings_of(
-    parts: list[Part],
+def _readings_of(
+    parts: list[FilePart],
     contents: list[Content],
     sizes: list[int],
     layout: str | None,
@@ -133,13 +137,8 @@ def readings_of(
         "has two blocks of rows, and each could be": _is_two_halves(rows, parts[0].label),
     }
     if not (rows.is_xz or layout in COLUMN_ORDERS or width / 2 in sizes) and any(doubts.values()):
-        raise half_refusal(rows.source, next(filter(doubts.get, doubts)))
+        raise _half_refusal(rows.source, next(filter(doubts.get, doubts)))
     return whole()
-
-
-# Reading a code from one file or a CSS pair, and holding it to all that the files say.
-
-_LOGICALS = re.compile(r"(?i)(?<![a-z])l_?[xz]$|logical(?:s|.?(?:op|gen|[xz]$))")
 
 
 class _File:
@@ -191,8 +190,8 @@ def _single(file: _File, layout: str | None) -> list[Reading]:
         is_keyed = axes == letters and not file.parts[0].adds
         is_named = file.has_twin() or (file.name.kind == "checks" and {file.name.axis} == letters)
         if len(letters) == 1 and (is_keyed or is_named):  # but rep_z.txt may be a whole code
-            raise half_refusal(rows.source, f"is {'labelled' if is_keyed else 'named'} like")
-    readings = readings_of(file.parts, file.contents, file.sizes, layout, is_named)
+            raise _half_refusal(rows.source, f"is {'labelled' if is_keyed else 'named'} like")
+    readings = _readings_of(file.parts, file.contents, file.sizes, layout, is_named)
     if says_z_first(file.notes):
         readings = [
             replace(r, rows=replace(r.rows, bits=swap_halves(r.rows.bits)), how="a matrix [Z|X]")
@@ -208,7 +207,7 @@ def _pair(a: _File, b: _File, layout: str | None) -> list[Reading]:
         a, b = b, a
     hx, hz = joined(a.contents), joined(b.contents)
     if not (isinstance(hx, Matrix) and isinstance(hz, Matrix)):
-        return readings_of(a.parts + b.parts, a.contents + b.contents, a.sizes + b.sizes, layout)
+        return _readings_of(a.parts + b.parts, a.contents + b.contents, a.sizes + b.sizes, layout)
     if axes[0] == axes[1] != "" and not np.array_equal(hx.bits, hz.bits):
         raise InputError(f"{a.source} and {b.source} both say that they are H{axes[0].lower()}.")
     if hx.layouts and hz.layouts and hx.layouts != hz.layouts:
@@ -221,7 +220,7 @@ def _pair(a: _File, b: _File, layout: str | None) -> list[Reading]:
     return [replace(css_reading(hx, hz), how=how)]
 
 
-def _require_in_group(part: Part, reading: Reading) -> None:
+def _require_in_group(part: FilePart, reading: Reading) -> None:
     """Refuses a part that is left aside, yet looks like generators that the code lacks."""
     n = reading.basis.shape[1] // 2
     try:
@@ -234,7 +233,7 @@ def _require_in_group(part: Part, reading: Reading) -> None:
             options = [np.kron([[a != "Z", a != "X"]], content.bits) for a in axes]
         else:
             layout = reading.layouts[-1] if part.adds and reading.layouts else None
-            options = [r.rows.bits for r in readings_of([part], [content], [n], layout)]
+            options = [r.rows.bits for r in _readings_of([part], [content], [n], layout)]
     except InputError:
         if part.adds:
             raise

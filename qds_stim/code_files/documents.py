@@ -1,4 +1,7 @@
-"""Recognising a file's format, and what each of its parts holds."""
+"""Recognising a file's format from its contents, and finding the generators among its parts.
+
+The shape of a part tells what it holds: bits, Pauli strings, or lists of qubits.
+"""
 
 import re
 from dataclasses import replace
@@ -15,7 +18,7 @@ from qds_stim.code_files.generator_matrices import (
     read_bit_table,
     require_shape,
 )
-from qds_stim.code_files.labels import GAUGE_FLAG, Document, Part, labels_of, role_of
+from qds_stim.code_files.labels import GAUGE_FLAG, Document, FilePart, labels_of, role_of
 from qds_stim.code_files.matrix_formats import (
     is_alist,
     is_matrix_market,
@@ -41,7 +44,7 @@ from qds_stim.code_files.sections import (
 from qds_stim.code_files.text_rows import (
     COMMENT,
     Line,
-    Table,
+    TextTable,
     content_lines,
     decode,
     plainly,
@@ -51,8 +54,6 @@ from qds_stim.code_files.text_rows import (
 )
 from qds_stim.errors import InputError
 from qds_stim.files import StrPath, read_bytes
-
-# Telling from its shape what a part holds: bits, Pauli strings, or lists of qubits.
 
 Content = Matrix | PauliList
 _INDEX = re.compile(r"(?:0|[1-9][0-9]{0,8})(?:\.0*)?")
@@ -73,16 +74,16 @@ def _are_indices(row: Any) -> bool:
     return isinstance(row, list) and all(type(v) is int and v >= 0 for v in row)
 
 
-def _rows(part: Part) -> Any:
-    """The value as a Table if it is text, and otherwise with a list for each row."""
+def _rows(part: FilePart) -> Any:
+    """The value as a TextTable if it is text, and otherwise with a list for each row."""
     value = part.value
     if isinstance(value, np.ndarray) and (value.dtype.kind in "US" or value.dtype == object):
         value = value.astype(str).tolist() if value.dtype.kind == "S" else value.tolist()
     if isinstance(value, str):
         if "\n" not in value.strip():
             value = re.sub("(?<=[IXYZ]{2}) (?=[+-]?[IXYZ]{2})", "\n", value)
-        value = Table([], list(content_lines(value)))
-    if isinstance(value, Table):
+        value = TextTable([], list(content_lines(value)))
+    if isinstance(value, TextTable):
         return read_table(value, part.source)
     if not isinstance(value, list):
         return value
@@ -95,7 +96,7 @@ def _rows(part: Part) -> Any:
 
 def _supports(rows: Any) -> list[list[int]] | None:
     """The rows, if each could be a list of qubits."""
-    if isinstance(rows, Table):
+    if isinstance(rows, TextTable):
         if not all(re.fullmatch(r"[0-9,;\s]*", row.text) for row in rows.rows):
             return None
         rows = [_numbers(spaced(row.text).split()) for row in rows.rows]
@@ -154,13 +155,13 @@ def _sparse(fields: dict[str, Any], source: str) -> Matrix:
         raise InputError(f"{source} has indices that do not fit its shape {shape}.") from error
 
 
-def _content(part: Part, rows: Any) -> Content:
+def _content(part: FilePart, rows: Any) -> Content:
     source = part.source
     if isinstance(rows, Matrix | PauliList):
         return rows
     if isinstance(rows, dict):
         return _sparse(rows, source)
-    if isinstance(rows, Table):
+    if isinstance(rows, TextTable):
         table = without_headers(rows)
         if is_bit_table(table):
             return read_bit_table(table, source)
@@ -172,7 +173,7 @@ def _content(part: Part, rows: Any) -> Content:
         if all(isinstance(row, list) and {*map(type, row)} == {str} for row in rows):
             rows = [" ".join(row) for row in rows]
         if all(isinstance(row, str) for row in rows):
-            table = Table([], [Line(*row) for row in enumerate(rows, 1)])
+            table = TextTable([], [Line(*row) for row in enumerate(rows, 1)])
             if is_bit_table(table):
                 return read_bit_table(table, source)
         if any(isinstance(row, str) for row in rows):
@@ -180,7 +181,7 @@ def _content(part: Part, rows: Any) -> Content:
     return as_matrix(source, rows)
 
 
-def read_parts(parts: list[Part], sizes: list[int]) -> list[Content]:
+def read_parts(parts: list[FilePart], sizes: list[int]) -> list[Content]:
     """What each part holds. Rows under X or Z that cannot be bits are lists of qubits."""
     values = [_rows(part) for part in parts]
     if all(part.role.axis for part in parts):
@@ -203,9 +204,6 @@ def read_parts(parts: list[Part], sizes: list[int]) -> list[Content]:
     return contents
 
 
-# Recognising a file's format from its contents, and finding the generators among its parts.
-
-
 def read_documents(path: StrPath, layout: str | None) -> list[Document]:
     """Each thing that the file could hold. Only an alist can hold more than one."""
     source, data = str(path), read_bytes(path)
@@ -225,17 +223,17 @@ def read_documents(path: StrPath, layout: str | None) -> list[Document]:
     comments = COMMENT.findall(text, 0, 100_000)
     about = "# " + " ".join(c.strip("#%/ ") for c in comments if comment_label(c))
     label = about if role_of(about).axis and role_of(about).rank else ""
-    return [Document(source, [Part(label, source, v, adds=True)], comments) for v in values]
+    return [Document(source, [FilePart(label, source, v, adds=True)], comments) for v in values]
 
 
-def _is_readable(part: Part) -> bool:
+def _is_readable(part: FilePart) -> bool:
     try:
         return len(read_parts([part], [])[0]) > 0
     except InputError:
         return part.role.is_aside and part.role.is_plain
 
 
-def gauge_parts(document: Document) -> list[Part]:
+def gauge_parts(document: Document) -> list[FilePart]:
     """The parts that generate a gauge group: any stabilizers, then any labelled as the gauge."""
     gauge = [part for part in document.parts if part.holds_gauge and _is_readable(part)]
     rest = [part for part in document.parts if part not in gauge]
@@ -244,7 +242,7 @@ def gauge_parts(document: Document) -> list[Part]:
     return generator_parts(replace(document, parts=rest)) + gauge
 
 
-def generator_parts(document: Document) -> list[Part]:
+def generator_parts(document: Document) -> list[FilePart]:
     """The parts whose labels most surely name generators. Failing labels, their shape decides."""
     source = document.source
     for part in document.parts:

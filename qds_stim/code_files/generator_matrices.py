@@ -1,4 +1,8 @@
-"""0/1 matrices, the ways in which one could be read as generators, and the choice between them."""
+"""0/1 matrices, the ways in which one could be read as generators, and the choice between them.
+
+A matrix may be an array, text with anything or nothing between the bits, or a code object of the
+qldpc package, which is not imported.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -10,12 +14,10 @@ import numpy as np
 
 from qds_stim import gf2
 from qds_stim.bits import Bits, as_bits
-from qds_stim.code_files.text_rows import Line, Table, line_error, require_not_rows, spaced
+from qds_stim.code_files.text_rows import Line, TextTable, line_error, require_not_rows, spaced
 from qds_stim.errors import InputError, require_int, shorten, unknown_name
 from qds_stim.limits import MAX_GENERATORS, MAX_QUBITS
 from qds_stim.paulis import PauliRows, anticommute, are_x_or_z
-
-# The ways in which one file could be read, and the choice between them.
 
 FLAG = "--code_layout"
 COLUMN_ORDERS = ("xz", "interleaved")
@@ -25,6 +27,9 @@ LAYOUTS = (*COLUMN_ORDERS, *ALIST_ORDERS, *FIRST_QUBITS)
 
 Option = TypeVar("Option")
 Result = TypeVar("Result")
+
+_BITS = re.compile(r"([01]+)|\+?([01])(?:\.0*)?(?:[eE][+-]?0+)?|\.")  # GAP prints 0 as a dot
+_DECIMAL_COMMAS = re.compile(r"""(?:[\s;"]*+[01],0++(?:[eE]\+0++)?(?![^\s;"]))++[\s;"]*+""")
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,9 +131,6 @@ def settle(readings: list[Reading], layout: str | None) -> Reading:
                 f"so {remedy}."
             )
     return first
-
-
-# 0/1 matrices, and the generators that they stand for.
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,13 +237,7 @@ def css_reading(hx: Matrix, hz: Matrix) -> Reading:
     return Reading(rows, hx.layouts or hz.layouts, how="a CSS pair of matrices")
 
 
-# Matrices written as text, with anything or nothing between the bits.
-
-_BITS = re.compile(r"([01]+)|\+?([01])(?:\.0*)?(?:[eE][+-]?0+)?|\.")  # GAP prints 0 as a dot
-_DECIMAL_COMMAS = re.compile(r"""(?:[\s;"]*+[01],0++(?:[eE]\+0++)?(?![^\s;"]))++[\s;"]*+""")
-
-
-def is_bit_table(table: Table) -> bool:
+def is_bit_table(table: TextTable) -> bool:
     """Whether most rows have digits and no Pauli letter."""
     sample = [row.text for row in table.rows[:100]]
     numeric = [text for text in sample if re.search("[0-9.]", text)]
@@ -275,7 +271,7 @@ def _row(row: Line, source: str) -> tuple[str, bool]:
     return x + z, True
 
 
-def read_bit_table(table: Table, source: str) -> Matrix:
+def read_bit_table(table: TextTable, source: str) -> Matrix:
     width = len(_row(table.rows[0], source)[0])
     require_shape(source, (len(table.rows), width))
     rows, have_bars = zip(*(_row(row, source) for row in table.rows), strict=True)
@@ -293,9 +289,6 @@ def read_bit_table(table: Table, source: str) -> Matrix:
     if table.columns and len(table.columns) == width:
         return Matrix(bits[:, table.columns], source, lines, is_xz=True)
     return Matrix(bits, source, lines, is_xz=all(have_bars))
-
-
-# Code objects of the qldpc package, which is not imported.
 
 
 def qldpc_reading(code: Any) -> Reading:

@@ -1,4 +1,8 @@
-"""What the keys, titles, comments and name of a file say about its rows and its code."""
+"""What the keys, titles, comments and name of a file say about its rows and its code.
+
+Every format is read into a document of labelled parts, and notes. A label is a key, a heading, a
+comment or a file's name, and gives its rows a role. The notes may state the code's n and k.
+"""
 
 import functools
 import re
@@ -9,8 +13,6 @@ from typing import Any
 
 from qds_stim.code_files.text_rows import Line
 from qds_stim.errors import InputError, shorten
-
-# What a label says about the rows that it names. It is a key, heading, comment or file name.
 
 _KINDS = {  # the first that a label has a word of is its kind
     "gauge": r"gauges?",
@@ -31,9 +33,29 @@ _PHASE_FLIP = re.compile(r"\bphase (?=flip|error|check|stab|gen)")  # which is n
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+")
 _NO_WORDS = re.compile(r"(?<=[0-9])[ _]?[xX][ _]?(?=[0-9])|\b[a-z] x [a-z]\b|'s\b")  # 3x7, m x n
 
+GAUGE_FLAG = "--gauge (gauge=True in Python)"
+
+_IS = r"""["']? *[=:] *["']?([0-9]{1,9})(?![\w*^/(+-]|\.[0-9]| [*^/+-] | L\b)"""
+_QUBITS = r"(?:(?:n|num|number[ _]of)[ _]?{0}qubits|{0}qubit[ _]?count|^[#%/ ]*{0}qubits)"
+_KEYS = {
+    "n": "n|n(?:um)?_?(?:data|physical)|(?:block|code)[ _]?length|"
+    + _QUBITS.format("(?:(?:physical|data)[ _]?)?"),
+    "k": "k|n(?:um)?_?logicals?|" + _QUBITS.format("logical[ _]?"),
+}
+_PARAMETERS = re.compile(
+    r"\[\[ *([0-9]{1,9}) *, *([0-9]{1,9}) *(?:,[^][,]{1,12})?\]\](?!_?\{?[3-9])"
+    r"|(?<![a-z])n=?([0-9]{1,9})[_-]?k=?([0-9]{1,9})"
+    r"|^name = .* ([0-9]{1,9}),([0-9]{1,9}),[0-9]+$",
+    re.MULTILINE,
+)
+_N_QUBITS = re.compile(r"(?im)^[^\w\n]*+([0-9]{1,9})[ -](?:data )?qubit(?:s| code)[^\w\n]*+$")
+_BARE_NAME = re.compile(r"^(?:code.)?(\d+)(?:[_-](\d+))?[_-]\d+(?![_-]?\d)|(?<![a-z])n(\d+)")
+_Z_FIRST = re.compile(r"(?<![A-Za-z])(?:H_?)?Z *\| *(?:H_?)?X\b", re.IGNORECASE)
+_FIELD = re.compile(r"\b(?:field|ring) *[:=] *[a-z_/]*\(?([0-9][0-9^]{0,9})\)?", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
-class Role:
+class LabelRole:
     """What a label means.
 
     Attributes:
@@ -73,14 +95,14 @@ def _unglued(word: str) -> list[str]:
 
 
 @functools.lru_cache(1024)
-def role_of(label: str) -> Role:
+def role_of(label: str) -> LabelRole:
     """
     >>> role_of("x_stabilizer_matrix"), role_of("Lz").kind
-    (Role(kind='checks', axis='X', is_plain=True), 'logicals')
+    (LabelRole(kind='checks', axis='X', is_plain=True), 'logicals')
     """
     text = " ".join(_WORD.findall(_NO_WORDS.sub(" ", label[:300]))).lower()
     if re.search(r"\b(?:stab|check)\w* (?:and|with) (?:logical|destab)", text):
-        return Role("", "", False)  # it does not say which rows are which
+        return LabelRole("", "", False)  # it does not say which rows are which
     text = _COMPOUND.sub(r"\1", _PHASE_FLIP.sub("", text))
     words = [part for word in text.split() for part in _unglued(word)]
     axes = {word.upper() for word in words if word in ("x", "y", "z")}
@@ -90,22 +112,17 @@ def role_of(label: str) -> Role:
     kinds = (kind for kind in kinds if is_plain or kind != "signs")
     is_logical = axes and is_plain and {"l", "log", "bar", "encoded"} & {*words}
     kind = "logicals" if is_logical or re.fullmatch("L_?[0-9]*", label) else next(kinds, "")
-    return Role(kind, axes.pop() if len(axes) == 1 else "", is_plain)
-
-
-# What every format is read into: labelled parts, and notes.
-
-GAUGE_FLAG = "--gauge (gauge=True in Python)"
+    return LabelRole(kind, axes.pop() if len(axes) == 1 else "", is_plain)
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class FilePart:
     """Rows under one label. They are not parsed until they are needed.
 
     Attributes:
         label: '' if there is none. A comment keeps its #.
         source: Where they are, for messages.
-        value: What `contents.read_parts` takes.
+        value: What `documents.read_parts` takes.
         adds: Whether they add to the rows around them, as under a heading, or stand alone.
     """
 
@@ -115,7 +132,7 @@ class Part:
     adds: bool = False
 
     @property
-    def role(self) -> Role:
+    def role(self) -> LabelRole:
         return role_of(self.label)
 
     @property
@@ -148,36 +165,15 @@ class Document:
     """A file as its parts, and its notes: the titles, comments and single values."""
 
     source: str
-    parts: list[Part]
+    parts: list[FilePart]
     notes: list[str]
     titles: Sequence[Line] = ()
 
 
-def labels_of(parts: list[Part]) -> str:
+def labels_of(parts: list[FilePart]) -> str:
     labels = list(dict.fromkeys(repr(shorten(part.label)) for part in parts if part.label))
     labels[6:] = [f"{len(labels) - 6} more"] if labels[6:] else []
     return " and ".join(filter(None, [", ".join(labels[:-1]), *labels[-1:]]))
-
-
-# What a file states about its code in a key, a title, a comment or its name.
-
-_IS = r"""["']? *[=:] *["']?([0-9]{1,9})(?![\w*^/(+-]|\.[0-9]| [*^/+-] | L\b)"""
-_QUBITS = r"(?:(?:n|num|number[ _]of)[ _]?{0}qubits|{0}qubit[ _]?count|^[#%/ ]*{0}qubits)"
-_KEYS = {
-    "n": "n|n(?:um)?_?(?:data|physical)|(?:block|code)[ _]?length|"
-    + _QUBITS.format("(?:(?:physical|data)[ _]?)?"),
-    "k": "k|n(?:um)?_?logicals?|" + _QUBITS.format("logical[ _]?"),
-}
-_PARAMETERS = re.compile(
-    r"\[\[ *([0-9]{1,9}) *, *([0-9]{1,9}) *(?:,[^][,]{1,12})?\]\](?!_?\{?[3-9])"
-    r"|(?<![a-z])n=?([0-9]{1,9})[_-]?k=?([0-9]{1,9})"
-    r"|^name = .* ([0-9]{1,9}),([0-9]{1,9}),[0-9]+$",
-    re.MULTILINE,
-)
-_N_QUBITS = re.compile(r"(?im)^[^\w\n]*+([0-9]{1,9})[ -](?:data )?qubit(?:s| code)[^\w\n]*+$")
-_BARE_NAME = re.compile(r"^(?:code.)?(\d+)(?:[_-](\d+))?[_-]\d+(?![_-]?\d)|(?<![a-z])n(\d+)")
-_Z_FIRST = re.compile(r"(?<![A-Za-z])(?:H_?)?Z *\| *(?:H_?)?X\b", re.IGNORECASE)
-_FIELD = re.compile(r"\b(?:field|ring) *[:=] *[a-z_/]*\(?([0-9][0-9^]{0,9})\)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

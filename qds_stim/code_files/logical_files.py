@@ -13,7 +13,7 @@ import stim
 from qds_stim.code_files.code_file import code_paths
 from qds_stim.code_files.documents import read_documents, read_parts
 from qds_stim.code_files.generator_matrices import Matrix, possible, xz_reading
-from qds_stim.code_files.labels import Document, Part, labels_of, role_of, says_z_first
+from qds_stim.code_files.labels import Document, FilePart, labels_of, role_of, says_z_first
 from qds_stim.code_files.pauli_text import list_of_objects
 from qds_stim.errors import InputError
 from qds_stim.paulis import PauliRows, swap_halves
@@ -26,7 +26,7 @@ class LabelledRows(NamedTuple):
     rows: PauliRows
 
 
-def _logical_parts(document: Document) -> list[Part]:
+def _logical_parts(document: Document) -> list[FilePart]:
     """Those labelled as logicals. In a file that names no generators, all may be."""
     parts = [part for part in document.parts if part.holds_logicals]
     if not parts and not any(p.role.kind == "checks" and p.role.is_plain for p in document.parts):
@@ -128,7 +128,7 @@ def read_logicals(logicals: Any, n: int, layouts: tuple[str, ...]) -> list[Label
         if len(logicals) == 2 and not _is_row(logicals[0], 2 * n):
             logicals = dict(zip(("Lx", "Lz"), logicals, strict=True))
     if isinstance(logicals, dict):
-        parts = [Part(str(key), f"logicals[{key!r}]", value) for key, value in logicals.items()]
+        parts = [FilePart(str(key), f"logicals[{key!r}]", value) for key, value in logicals.items()]
     else:
-        parts = [Part("", "logicals", logicals)]
+        parts = [FilePart("", "logicals", logicals)]
     return _read(Document("logicals", parts, []), "", n, ())

@@ -1,4 +1,14 @@
-"""Matrix formats with a syntax of their own: alist, MatrixMarket and pages of codetables.de."""
+"""Matrix formats with a syntax of their own: alist, MatrixMarket and pages of codetables.de.
+
+MacKay's alist is a sparse matrix listed by columns and again by rows, in either order. Four lines
+give the two sizes, the two largest degrees and the two sets of degrees. Lists of indices follow,
+padded with zeros or not. GF(4) values come after each index ("paired"), or in two more blocks, in
+the order of the blocks of indices ("appended") or the other way ("crossed").
+
+In MatrixMarket, as in QDistRnd, a complex entry is X + iZ, and -1 is 1.
+
+A page of codetables.de, saved or pasted, is an [X|Z] matrix with prose above and below it.
+"""
 
 import functools
 import html
@@ -21,11 +31,11 @@ from qds_stim.code_files.generator_matrices import (
     require_shape,
     xz_reading,
 )
-from qds_stim.code_files.labels import Document, Part, require_binary
+from qds_stim.code_files.labels import Document, FilePart, require_binary
 from qds_stim.code_files.text_rows import (
     MAX_TITLE_LINES,
     Line,
-    Table,
+    TextTable,
     content_lines,
     is_prose,
     line_error,
@@ -37,14 +47,23 @@ from qds_stim.code_files.text_rows import (
 from qds_stim.errors import InputError, require_int, shorten
 from qds_stim.limits import MAX_GENERATORS, MAX_TOTAL_WEIGHT
 
-# MacKay's alist format: a sparse matrix listed by columns and again by rows, in either order.
-#
-# Four lines give the two sizes, the two largest degrees and the two sets of degrees. Lists of
-# indices follow, padded with zeros or not. GF(4) values come after each index ("paired"), or in
-# two more blocks, in the order of the blocks of indices ("appended") or the other way ("crossed").
-
 _SIZES = re.compile(r" *+[0-9]++ ++[0-9]++(?: ++[0-9]++)? *+")
 _NOT_NUMBER = re.compile(r"[^0-9 ]\S*|[0-9]{18}")
+
+_BANNER = re.compile(r"%MatrixMarket(.*)", re.IGNORECASE)
+_KIND = re.compile(
+    r"matrix (coordinate|array) (integer|unsigned-integer|real|complex|pattern) "
+    r"(general|symmetric|skew-symmetric|hermitian)"
+)
+_VALUE = r" ++([+-]?[0-9.]{1,40}+(?:[eEdD][+-]?[0-9]{1,4})?)"
+
+_MAX_TAGS = 100_000
+_PAGE = re.compile(r"<(?:!doctype|html|body|pre)\b", re.IGNORECASE)
+_TAG = re.compile(r"<[^<>]*+>")
+_HEADING = re.compile(r"[Ss]tabili[sz]er matrix:?[ \t,;\"]*+\n")
+_ROW = re.compile(r"[01][ \t,;]*+\|[ \t,;]*+[01]")
+_CLAIM = re.compile(r"Construction of a \[\[.*")
+_QUDITS = re.compile(r"quantum code over GF\((?!2\^2\)|4\)|2\))([0-9^]{1,9})\)")
 
 
 def _lines(text: str, most: int) -> list[Line]:
@@ -148,16 +167,6 @@ def read_alist(text: str, source: str, layout: str | None) -> list[Matrix]:
     return found
 
 
-# MatrixMarket files. As in QDistRnd, a complex entry is X + iZ, and -1 is 1.
-
-_BANNER = re.compile(r"%MatrixMarket(.*)", re.IGNORECASE)
-_KIND = re.compile(
-    r"matrix (coordinate|array) (integer|unsigned-integer|real|complex|pattern) "
-    r"(general|symmetric|skew-symmetric|hermitian)"
-)
-_VALUE = r" ++([+-]?[0-9.]{1,40}+(?:[eEdD][+-]?[0-9]{1,4})?)"
-
-
 @functools.lru_cache(64)
 def _unit(text: str) -> str | None:
     """The value as SciPy can read it, however Fortran or C spelled it, if it is 0, 1 or -1."""
@@ -233,17 +242,6 @@ def read_matrix_market(text: str, source: str) -> Matrix:
     return Matrix(np.hstack([x.bits, z.bits]), source, is_xz=True)
 
 
-# Pages of codetables.de, saved or pasted: an [X|Z] matrix with prose above and below it.
-
-_MAX_TAGS = 100_000
-_PAGE = re.compile(r"<(?:!doctype|html|body|pre)\b", re.IGNORECASE)
-_TAG = re.compile(r"<[^<>]*+>")
-_HEADING = re.compile(r"[Ss]tabili[sz]er matrix:?[ \t,;\"]*+\n")
-_ROW = re.compile(r"[01][ \t,;]*+\|[ \t,;]*+[01]")
-_CLAIM = re.compile(r"Construction of a \[\[.*")
-_QUDITS = re.compile(r"quantum code over GF\((?!2\^2\)|4\)|2\))([0-9^]{1,9})\)")
-
-
 def without_markup(text: str, source: str) -> str:
     """The text of a saved page, on the same lines. Other text is returned as it is."""
     if "<" not in text or not _PAGE.search(text):
@@ -269,6 +267,6 @@ def read_page(text: str, source: str) -> Document | None:
     if stop is not None and _ROW.search(only_lines(below, stop)):
         raise line_error(source, stop, "this is not a row of bits, but the matrix has not ended")
     rows = list(content_lines(without_comments(only_lines(below, start, stop))))
-    matrix = read_bit_table(read_table(Table([], rows), source), source)
-    part = Part("", source, replace(matrix, is_xz=True))
+    matrix = read_bit_table(read_table(TextTable([], rows), source), source)
+    part = FilePart("", source, replace(matrix, is_xz=True))
     return Document(source, [part], _CLAIM.findall(above)[:1] or [above])

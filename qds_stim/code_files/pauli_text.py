@@ -1,4 +1,4 @@
-"""Pauli operators as text, singly and in lists."""
+"""Pauli operators as text, singly and in lists: dense, as in -XZ_Y, or sparse, as in X0*Z4."""
 
 import itertools
 import re
@@ -10,17 +10,17 @@ import stim
 
 from qds_stim.bits import Flags, Indices
 from qds_stim.code_files.generator_matrices import FIRST_QUBITS, FLAG, Reading, allowed, possible
-from qds_stim.code_files.text_rows import Line, Table, require_not_rows, spaced
+from qds_stim.code_files.text_rows import Line, TextTable, require_not_rows, spaced
 from qds_stim.errors import InputError, require_int, shorten
 from qds_stim.limits import MAX_GENERATORS, MAX_MEASUREMENTS, MAX_QUBITS
 from qds_stim.paulis import PauliRows
-
-# One Pauli operator as text: dense, as in -XZ_Y, or sparse, as in X0*Z4.
 
 _FLAGS = re.ASCII | re.IGNORECASE
 _DENSE = re.compile(r"[IXYZ_]++|[IXYZ_](?:[\s*]++[IXYZ_])++", _FLAGS)
 _SPARSE = re.compile(r"[IXYZ]_?[0-9]++(?:[\s*]*+[IXYZ]_?[0-9]++)*+", _FLAGS)
 _IMAGINARY = re.compile(r"i[ *]*+_*+[IXYZ][IXYZ_0-9* ]*+")  # among capitals, i is no identity
+
+_ONE_FACTOR = re.compile(r"[+-]? *(?:[IXYZ_](?:_?[0-9]+)?)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +63,6 @@ def parse_operator(text: str, place: str) -> Operator:
     if len(np.unique(qubits)) < size:
         raise InputError(f"{place}: {shown} names a qubit twice.")
     return Operator(place, sign, "".join(re.findall("[IXYZ]", body)), qubits)
-
-
-# Lists of Pauli operators, from a file or from Python.
-
-_ONE_FACTOR = re.compile(r"[+-]? *(?:[IXYZ_](?:_?[0-9]+)?)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +144,7 @@ def _operator_texts(rows: list[Line]) -> Iterator[Line]:
         yield from (Line(number, cell) for cell in cells)
 
 
-def list_of_table(table: Table, source: str) -> PauliList:
+def list_of_table(table: TextTable, source: str) -> PauliList:
     operators, lines = [], []
     for number, text in itertools.islice(_operator_texts(table.rows), MAX_GENERATORS + 1):
         operators.append(parse_operator(text, f"{source}, line {number}"))

@@ -1,4 +1,8 @@
-"""Cutting a file into labelled parts, at its headings or along its nested keys."""
+"""Cutting a file into labelled parts.
+
+Text is cut at its headings, its assignments and the comments that label. JSON, YAML and a CSV of
+named columns are cut along their keys.
+"""
 
 import csv
 import itertools
@@ -11,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from qds_stim.code_files.generator_matrices import Matrix
-from qds_stim.code_files.labels import Document, Part, role_of
+from qds_stim.code_files.labels import Document, FilePart, role_of
 from qds_stim.code_files.text_rows import (
     COMMENT,
     MAX_TITLE_LINES,
     Line,
-    Table,
+    TextTable,
     content_lines,
     is_prose,
     line_error,
@@ -26,8 +30,6 @@ from qds_stim.code_files.text_rows import (
 )
 from qds_stim.errors import InputError, require_int, shorten
 from qds_stim.limits import MAX_GENERATORS
-
-# Cutting text into labelled parts at its headings, assignments and comments that label.
 
 _LABELLED = re.compile(
     r"""[\s"]*+(?:(?!I\W|(?:[IXYZ][_0-9 ]*){2,}+[:=])([A-Za-z](?:[\w ()-]|\.\b){0,60}+)(?::?=|:)"""
@@ -39,6 +41,21 @@ _ROW_START = re.compile(r"""[-+\s"',;]*+(?:[\[({IXYZ_01.]|[ixyz]\W?[ixyz0-9]\W?\
 _BULLET = re.compile(r"^\s*+[-*\u2022] ")
 _NUMBER = re.compile(r"(?:[0-9]{1,3}|[0-9.]*[2-9][0-9.]*)[\s;,\"]*")
 _NOTE_NAME = re.compile(r"(?i)[nkd]|name|title|description")
+
+Keys = tuple[str, ...]
+
+_MAX_DEPTH = 16
+_MAX_KEYS = 100_000
+_MAX_YAML_BYTES = 2_000_000
+_OBJECT = re.compile(r"""^[ \t]*+(?:\[\s*+)?\{\s*+(["'])[^"'\n]*+\1\s*+:""", re.MULTILINE)
+_YAML_LIST = re.compile(r"^ *+\w++: *+(?:&\w++)?\n\s*+- ", re.MULTILINE)
+_ROW_KEY = re.compile(r"[A-KM-Za-km-z]{0,2}_?[0-9]+")  # as in g1: XXXX
+_ROWS = re.compile(r"[-+\s\[]*+[IXYZ_01][^a-z]+")
+_PAULIS = re.compile(r"[-+ ]*+[IXYZ_][IXYZ_0-9* ]++")
+_N_K_D = r"\['?\d+'?(?:, '?\d+'?){1,2}\]"
+_ABOUT_THE_CODE = re.compile(
+    r"(?i)(?:code_?)?(?:name|title|label|param\w*|n_?k_?d|meta\w*|info|prop\w*)?"
+)
 
 
 def comment_label(comment: str, is_below_rows: bool = False) -> str | None:
@@ -191,26 +208,8 @@ def cut_text(text: str, source: str) -> Document:
         adds = not label or label[0] == "#" or not rows[0].text.lstrip().startswith(("[", "("))
         if has_bullets:
             rows = [Line(number, _BULLET.sub("", text)) for number, text in rows]
-        parts.append(Part(label, source, Table(cutter.titles, rows), adds))
+        parts.append(FilePart(label, source, TextTable(cutter.titles, rows), adds))
     return Document(source, parts, cutter.notes, cutter.titles)
-
-
-# Files of nested keys, such as JSON, YAML and a CSV of named columns, as labelled parts.
-
-Keys = tuple[str, ...]
-
-_MAX_DEPTH = 16
-_MAX_KEYS = 100_000
-_MAX_YAML_BYTES = 2_000_000
-_OBJECT = re.compile(r"""^[ \t]*+(?:\[\s*+)?\{\s*+(["'])[^"'\n]*+\1\s*+:""", re.MULTILINE)
-_YAML_LIST = re.compile(r"^ *+\w++: *+(?:&\w++)?\n\s*+- ", re.MULTILINE)
-_ROW_KEY = re.compile(r"[A-KM-Za-km-z]{0,2}_?[0-9]+")  # as in g1: XXXX
-_ROWS = re.compile(r"[-+\s\[]*+[IXYZ_01][^a-z]+")
-_PAULIS = re.compile(r"[-+ ]*+[IXYZ_][IXYZ_0-9* ]++")
-_N_K_D = r"\['?\d+'?(?:, '?\d+'?){1,2}\]"
-_ABOUT_THE_CODE = re.compile(
-    r"(?i)(?:code_?)?(?:name|title|label|param\w*|n_?k_?d|meta\w*|info|prop\w*)?"
-)
 
 
 def _mapping(pairs: list[tuple[Any, Any]], source: str) -> dict[str, Any]:
@@ -345,7 +344,7 @@ def document_of(tree: Any, source: str, notes: list[str]) -> Document:
         if is_about and isinstance(value, list) and re.fullmatch(_N_K_D, str(value[:4])):
             value = f"[{value}]".replace("'", "")
         if not path or _holds_rows(label, value):
-            parts.append(Part(label, source + "".join(f"[{key!r}]" for key in path), value))
+            parts.append(FilePart(label, source + "".join(f"[{key!r}]" for key in path), value))
             homes |= {path[:depth] for depth in range(len(path)) if parts[-1].rank}
         elif is_about or len(str(value)) < 10:  # longer text may be about other codes
             values.append((path, str(value).removesuffix(".0")))

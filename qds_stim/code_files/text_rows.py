@@ -1,4 +1,9 @@
-"""From the bytes of a text file, however it was saved, to its rows."""
+"""From the bytes of a text file, however it was saved, to its rows.
+
+What programs and papers put around rows is rewritten, so that one reader serves them all. There is
+then one row a line, or one for each innermost pair of brackets. A title has to be told from a
+damaged row, because dropping a row would silently give another code.
+"""
 
 import codecs
 import itertools
@@ -12,9 +17,7 @@ from qds_stim.errors import InputError, shorten
 from qds_stim.files import text_encoding
 from qds_stim.limits import MAX_GENERATORS, MAX_QUBITS, MAX_TOTAL_WEIGHT
 
-# From the bytes of a text file, however it was saved, to the numbered lines that say something.
-
-MAX_LINES = 2 * MAX_TOTAL_WEIGHT  # a sparse matrix has one entry a line, and a Y has two entries
+_MAX_LINES = 2 * MAX_TOTAL_WEIGHT  # a sparse matrix has one entry a line, and a Y has two entries
 
 _TYPOGRAPHY = {
     "": "\ufeff\u200b",
@@ -31,6 +34,54 @@ _TYPOGRAPHY = {
 COMMENT = re.compile(r"(?:#(?!NAME\?|REF!|VALUE!|N/A|NUM!|DIV/0!)|%|(?<!:)//).*")
 _RULE = re.compile(r"""(?m)^[ \t]*+(?:-{3,}+|={3,}+|\|[-:| ]{3,}+|`{3}\w*+)[ \t,;"']*+$""")
 _NOT_BLANK = re.compile(r"""^(?![ \t,;|"']*+$).+""", re.MULTILINE)
+
+_CALLS = "array|[Mm]atrix|sparse|logical|GF2?|PauliString"
+_REWRITES = (  # a hint that is quick to find, a pattern, and its value
+    ("GF(2)", r"(?:One\(GF\(2\)\) ?\* ?|(?<=\()GF\(2\),)", ""),
+    ("(", rf"\b(?:(?:np|numpy|stim|galois)\.)?(?:{_CALLS})(?=\()|\.copy\(\)", ""),
+    ("dtype=", r"\bdtype=[\w.]+", ""),
+    ("order=2", r"\border=2\b", ""),
+    ("sep=", r"\Asep=.", ""),
+    ("<-", r"(?<=\w) <- ", " = "),
+    ("# name:", r"(?m)^# name: (\w+)\n# type: scalar\n(.*)", r"\1 = \2\n\n"),  # Octave
+    ("# name:", r"(?m)^# name: (\w+)(?=\n# type:)", r"\1 ="),
+    ("...", r"(?m)(?<=[\[;]) *\.\.\.$", ""),  # MATLAB
+    ("function ", r"(?m)^(?:function .*|end;? *+)$", ""),
+    ("Z(2)", r"(?<=\]) ?\* ?Z\(2\)(?:\^0)?", ""),  # GAP
+    ("Z(2)", r"0\*Z\(2\)", "0"),
+    ("Z(2)", r"(?<![:=] )(?<![:=])Z\(2\)(?:\^0)?", "1"),
+    ("E+0", r"\b[0-9](?:\.[0-9]+)?E\+0[0-3]\b", lambda cell: f"{float(cell[0]):.17g}"),
+    ("{", r"(?<=[A-Za-z])_\{(\w{1,9})\}", r"_\1"),  # TeX, from here on
+    ("\\", r"\\(?:bar|overline) ?\{?([XZ])\}?", r"logical \1"),
+    ("\\", r"\\(?:begin|end)\{\w+\*?\}(?:\{[lcr| ]*\})?|\\(?:hline|left|right|[][,;])", " "),
+    ("\\", r"(?m)\\[lr]angle|\\\\ *+$", ""),
+    ("\\", r"\\otimes", "*"),
+    ("$", r"\$", ""),
+    ("&", r"&", " "),
+)
+_INSTRUCTION = re.compile(
+    r"\s*+(?:MPP(?:\[[^]]*+\])?(?:\([^)]*+\))?(.*)|(?:TICK|DETECTOR|(?:QUBIT|SHIFT)_COORDS)\b.*)"
+)
+
+MAX_TITLE_LINES = 20
+_LONGEST_TITLE = 100_000  # a header may name every column
+
+_SYMBOLS = frozenset("IXYZixyz_01Ol")  # O and l are slips for 0, 1 and I
+_FACTORS = re.compile(r"(?:[IXYZ]_?[0-9]+)+", re.IGNORECASE)
+_PARAMETERS = re.compile(r"\[\[ *(?:[2-9]|[1-9][0-9]{1,5}), *[0-9]+(?:, *[0-9]+)? *\]\]")
+_NO_WORDS = re.compile(  # addresses, dates, times, and the exponent of 1E+00
+    r"(?<=:)//\S+|\b[0-9]{4}-[0-9]{2}-[0-9]{2}\b|\b[0-9]{2}(?::[0-9]{2}){1,2}\b|(?<=[01.])[eE][+-]?0+\b"
+)
+
+_LONGEST_ROW = 64 * MAX_QUBITS  # numpy.savetxt spends 25 characters on a bit
+
+_COUNTED = re.compile(r"([A-Za-z]{0,12}?)[ _]?(0|[1-9][0-9]{0,4})(?:\.0*)?")
+_FIRST_CELL = re.compile(r"""^[\s,;|"']*+(\w{1,18}+)(?:\.0*+|[):])?["']?[\s,;|](?=.*\w)""")
+_FACTOR = re.compile("(?i)[IXYZ]+_?[0-9]{1,5}")
+_TRANSPOSED = re.compile(r"\]\.?'[\s;]*+$")
+_BRACKET = re.compile(r"[\[\](){}]")
+_CLOSING = {"[": "]", "(": ")", "{": "}"}
+_NOT_SEPARATOR = re.compile(r"""[^\s,;|"'].*""")
 
 
 class Line(NamedTuple):
@@ -58,18 +109,18 @@ def decode(data: bytes, source: str) -> str:
             for mark in marks:
                 text = text.replace(mark, plain)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    if text.count("\n") > MAX_LINES:
-        raise InputError(f"{source} has more lines than the limit of {MAX_LINES:,}.")
+    if text.count("\n") > _MAX_LINES:
+        raise InputError(f"{source} has more lines than the limit of {_MAX_LINES:,}.")
     return text
 
 
-def without_rules(text: str) -> str:
+def _without_rules(text: str) -> str:
     """Without horizontal rules and Markdown's fences."""
     return _RULE.sub("", text) if any(3 * mark in text for mark in "-=`") else text
 
 
 def without_comments(text: str) -> str:
-    return without_rules(COMMENT.sub("", text))
+    return _without_rules(COMMENT.sub("", text))
 
 
 def numbered(text: str, matches: Iterable[re.Match[str]], first: int = 1) -> Iterator[Line]:
@@ -105,37 +156,6 @@ def line_error(source: str, number: int, cause: str) -> InputError:
     return InputError(f"{source}, line {number}: {cause}.")
 
 
-# Rewriting what programs and papers put around rows, so that one reader serves them all.
-
-_CALLS = "array|[Mm]atrix|sparse|logical|GF2?|PauliString"
-_REWRITES = (  # a hint that is quick to find, a pattern, and its value
-    ("GF(2)", r"(?:One\(GF\(2\)\) ?\* ?|(?<=\()GF\(2\),)", ""),
-    ("(", rf"\b(?:(?:np|numpy|stim|galois)\.)?(?:{_CALLS})(?=\()|\.copy\(\)", ""),
-    ("dtype=", r"\bdtype=[\w.]+", ""),
-    ("order=2", r"\border=2\b", ""),
-    ("sep=", r"\Asep=.", ""),
-    ("<-", r"(?<=\w) <- ", " = "),
-    ("# name:", r"(?m)^# name: (\w+)\n# type: scalar\n(.*)", r"\1 = \2\n\n"),  # Octave
-    ("# name:", r"(?m)^# name: (\w+)(?=\n# type:)", r"\1 ="),
-    ("...", r"(?m)(?<=[\[;]) *\.\.\.$", ""),  # MATLAB
-    ("function ", r"(?m)^(?:function .*|end;? *+)$", ""),
-    ("Z(2)", r"(?<=\]) ?\* ?Z\(2\)(?:\^0)?", ""),  # GAP
-    ("Z(2)", r"0\*Z\(2\)", "0"),
-    ("Z(2)", r"(?<![:=] )(?<![:=])Z\(2\)(?:\^0)?", "1"),
-    ("E+0", r"\b[0-9](?:\.[0-9]+)?E\+0[0-3]\b", lambda cell: f"{float(cell[0]):.17g}"),
-    ("{", r"(?<=[A-Za-z])_\{(\w{1,9})\}", r"_\1"),  # TeX, from here on
-    ("\\", r"\\(?:bar|overline) ?\{?([XZ])\}?", r"logical \1"),
-    ("\\", r"\\(?:begin|end)\{\w+\*?\}(?:\{[lcr| ]*\})?|\\(?:hline|left|right|[][,;])", " "),
-    ("\\", r"(?m)\\[lr]angle|\\\\ *+$", ""),
-    ("\\", r"\\otimes", "*"),
-    ("$", r"\$", ""),
-    ("&", r"&", " "),
-)
-_INSTRUCTION = re.compile(
-    r"\s*+(?:MPP(?:\[[^]]*+\])?(?:\([^)]*+\))?(.*)|(?:TICK|DETECTOR|(?:QUBIT|SHIFT)_COORDS)\b.*)"
-)
-
-
 def _products(line: str, source: str, number: int) -> str:
     """A line of a Stim circuit as a row for each product that it measures. A ! negates one."""
     code = COMMENT.sub("", line)
@@ -151,7 +171,7 @@ def _products(line: str, source: str, number: int) -> str:
 
 def plainly(text: str, source: str) -> str:
     """The same rows, labels and comments, on the same lines."""
-    text = without_rules(text)
+    text = _without_rules(text)
     if "MPP" in text and re.search(r"(?m)^[ \t]*+MPP\b", text):
         return "\n".join(_products(line, source, at) for at, line in enumerate(text.split("\n"), 1))
     for hint, pattern, value in _REWRITES:
@@ -161,19 +181,6 @@ def plainly(text: str, source: str) -> str:
         for spelling in (word, word.title(), word.upper()):
             text = text.replace(spelling, bit)
     return text
-
-
-# Telling a title from a damaged row. Dropping a row would silently give another code.
-
-MAX_TITLE_LINES = 20
-_LONGEST_TITLE = 100_000  # a header may name every column
-
-_SYMBOLS = frozenset("IXYZixyz_01Ol")  # O and l are slips for 0, 1 and I
-_FACTORS = re.compile(r"(?:[IXYZ]_?[0-9]+)+", re.IGNORECASE)
-_PARAMETERS = re.compile(r"\[\[ *(?:[2-9]|[1-9][0-9]{1,5}), *[0-9]+(?:, *[0-9]+)? *\]\]")
-_NO_WORDS = re.compile(  # addresses, dates, times, and the exponent of 1E+00
-    r"(?<=:)//\S+|\b[0-9]{4}-[0-9]{2}-[0-9]{2}\b|\b[0-9]{2}(?::[0-9]{2}){1,2}\b|(?<=[01.])[eE][+-]?0+\b"
-)
 
 
 def _words(text: str) -> list[str]:
@@ -217,21 +224,8 @@ def require_not_rows(titles: list[Line], source: str, width: int | None) -> None
             )
 
 
-# Cutting text into rows: one a line, or one for each innermost pair of brackets.
-
-_LONGEST_ROW = 64 * MAX_QUBITS  # numpy.savetxt spends 25 characters on a bit
-
-_COUNTED = re.compile(r"([A-Za-z]{0,12}?)[ _]?(0|[1-9][0-9]{0,4})(?:\.0*)?")
-_FIRST_CELL = re.compile(r"""^[\s,;|"']*+(\w{1,18}+)(?:\.0*+|[):])?["']?[\s,;|](?=.*\w)""")
-_FACTOR = re.compile("(?i)[IXYZ]+_?[0-9]{1,5}")
-_TRANSPOSED = re.compile(r"\]\.?'[\s;]*+$")
-_BRACKET = re.compile(r"[\[\](){}]")
-_CLOSING = {"[": "]", "(": ")", "{": "}"}
-_NOT_SEPARATOR = re.compile(r"""[^\s,;|"'].*""")
-
-
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Lines or rows. If a header names the columns, columns lists them in the order of [X|Z]."""
 
     titles: list[Line]
@@ -303,7 +297,7 @@ def _require_same_gaps(rows: list[Line], source: str) -> None:
             raise line_error(source, at, "a cell is empty, so write 0 or I in it")
 
 
-def read_table(block: Table, source: str) -> Table:
+def read_table(block: TextTable, source: str) -> TextTable:
     """The rows that a block's lines hold."""
     lines, most = block.rows, MAX_GENERATORS
     has_brackets = any(_BRACKET.search(line.text) for line in lines)
@@ -318,7 +312,7 @@ def read_table(block: Table, source: str) -> Table:
             raise line_error(
                 source, row.number, f"the row is past the limit of {MAX_QUBITS:,} qubits"
             )
-    table = Table(block.titles, rows)
+    table = TextTable(block.titles, rows)
     if not has_brackets:
         _require_same_gaps(without_headers(table).rows, source)
     return table
@@ -336,7 +330,7 @@ def _counts(cells: list[str]) -> bool:
     return numbers in starts and len({match[1] for match in found}) == 1
 
 
-def without_headers(table: Table) -> Table:
+def without_headers(table: TextTable) -> TextTable:
     """Drops a first row that numbers the columns or gives the size, and a column of row numbers."""
     (_, top), *rows = table.rows
     head, columns = _cells(top), None
@@ -359,4 +353,4 @@ def without_headers(table: Table) -> Table:
         lost = [t for t in table.titles if _counts([*_cells(t.text)[:1], *names])]
         rows = lost[:1] + rows  # what seemed a title is numbered like a row
         rows = [Line(row.number, _FIRST_CELL.sub("", row.text, 1)) for row in rows]
-    return Table(table.titles, rows, columns)
+    return TextTable(table.titles, rows, columns)

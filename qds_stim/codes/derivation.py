@@ -3,7 +3,7 @@
 import numpy as np
 
 from qds_stim import gf2, paulis
-from qds_stim.bits import Bits, Flags, pack, popcount, unpack
+from qds_stim.bits import Bits, Flags, nonzero_rows, pack, popcount, unpack
 from qds_stim.paulis import PauliRows
 
 
@@ -68,7 +68,9 @@ def split_gauge_group(rows: PauliRows) -> tuple[Flags, PauliRows, Bits]:
         the sign of the product of rows that it is; and the 2r rows that, with the stabilizers,
         generate the gauge group.
     """
-    is_listed = ~paulis.anticommute(rows.bits, rows.bits[gf2.independent_rows(rows.bits)]).any(1)
+    is_listed = ~nonzero_rows(
+        paulis.anticommute(rows.bits, rows.bits[gf2.independent_rows(rows.bits)])
+    )
     chosen = np.sort(
         gf2.independent_rows(rows.bits, np.lexsort((paulis.weights(rows.bits), ~is_listed)))
     )

@@ -1,4 +1,9 @@
-"""Shortened BCH codes, and the fields that they are built over."""
+"""Shortened primitive narrow-sense BCH codes (Guttentag, Nemec and Brown, arXiv:2311.16044).
+
+The generator polynomial g has the roots alpha^1 .. alpha^2t and their conjugates. The codewords are
+the multiples of g with degree below l + deg g, and position i is the coefficient of x^i. The
+decoder uses the same tables of GF(2^m) as the construction.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -9,8 +14,6 @@ from qds_stim.bits import Bits, Indices, from_ints
 from qds_stim.errors import require_int
 from qds_stim.limits import MAX_T
 from qds_stim.plans.sm_code import SmCode, single_block
-
-# The tables of GF(2^m), which both the BCH construction and its decoder use.
 
 # The usual primitive polynomials, as in galois.matlab_primitive_poly(2, m); bit i is x^i. A table
 # spares each command and each worker the three seconds that galois needs to load and find one.
@@ -38,12 +41,6 @@ def galois_field(m: int) -> Field:
     log = np.zeros(order + 1, np.int64)
     log[powers] = np.arange(order)
     return Field(order, np.array(powers * 2, np.int64), log)
-
-
-# Shortened primitive narrow-sense BCH codes (Guttentag, Nemec and Brown, arXiv:2311.16044).
-#
-# The generator polynomial g has the roots alpha^1 .. alpha^2t and their conjugates. The codewords
-# are the multiples of g with degree below l + deg g, and position i is the coefficient of x^i.
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from qds_stim.plans.sm_code import SmCode, single_block
 _MOST_SUBSETS = 300_000  # of i columns, enumerated to verify a random matrix
 
 
-def detecting_rows(l: int, i: int) -> int:
+def _detecting_rows(l: int, i: int) -> int:
     """m_i = ceil(log2(C(l, 2i) - C(l - 2i, 2i)) + log2 e)."""
     overlapping = math.comb(l, 2 * i) - math.comb(l - 2 * i, 2 * i)
     return math.ceil(math.log2(overlapping) + math.log2(math.e))
@@ -33,7 +33,7 @@ def fujiwara_extra(l: int, t: int) -> int:
             f"fujiwara:{t} needs at least {2 * t} generators to encode, not {l}, because its "
             f"row count takes the logarithm of the number of syndromes of weight 2t."
         )
-    return 2 * t + sum((2 * t - 2 * i + 1) * detecting_rows(l, i) for i in range(1, t + 1))
+    return 2 * t + sum((2 * t - 2 * i + 1) * _detecting_rows(l, i) for i in range(1, t + 1))
 
 
 def _subset(rank: int, size: int) -> list[int]:
@@ -68,7 +68,7 @@ def undetected_errors(matrix: Bits, i: int) -> list[list[int]]:
 
 def detecting_matrix(l: int, i: int, rng: np.random.Generator) -> Bits:
     """An m_i by l matrix in which no 2i columns sum to zero."""
-    matrix = rng.integers(2, size=(detecting_rows(l, i), l), dtype=np.uint8)
+    matrix = rng.integers(2, size=(_detecting_rows(l, i), l), dtype=np.uint8)
     if math.comb(l, i) <= _MOST_SUBSETS:
         while errors := undetected_errors(matrix, i):
             redrawn = sorted({int(rng.choice(error)) for error in errors})

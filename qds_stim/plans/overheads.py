@@ -21,7 +21,11 @@ EXTRA_MEASUREMENTS: dict[str, Callable[[int, int], int]] = {
 
 @dataclass(frozen=True)
 class Overhead:
-    """The cost of a round. If the scheme does not apply, the costs are None and note says why."""
+    """The cost of a round. If the scheme does not apply, the costs are None and note says why.
+
+    >>> compare_overheads(StabilizerCode.from_name("steane"), 1)[-1]
+    Overhead(sm='repeat:3', extra_measurements=12, total_weight=72, max_weight=4, note='')
+    """
 
     sm: str
     extra_measurements: int | None
@@ -30,16 +34,23 @@ class Overhead:
     note: str = ""
 
 
-def scheme_name(family: str, t: int) -> str:
+def _scheme_name(family: str, t: int) -> str:
     return f"{family}:{2 * t + 1 if family == 'repeat' else t}"
 
 
 def compare_overheads(code: StabilizerCode, t: int, *, split_css: bool = False) -> list[Overhead]:
-    """The cost of correcting t flips with BCH, with Fujiwara's scheme and with repetition."""
+    """Returns the cost of correcting t flips with BCH, with Fujiwara's scheme and with repetition.
+
+    Raises `InputError` if t is not from 1 to 64.
+
+    >>> rows = compare_overheads(StabilizerCode.from_name("steane"), 3)
+    >>> [(row.sm, row.extra_measurements) for row in rows if row.sm in ("bch:3", "repeat:7")]
+    [('bch:3', 15), ('repeat:7', 36)]
+    """
     require_type("code", code, StabilizerCode)
     require_int("t", t, 1, MAX_T)
     rows = []
-    for name in (scheme_name(family, t) for family in EXTRA_MEASUREMENTS):
+    for name in (_scheme_name(family, t) for family in EXTRA_MEASUREMENTS):
         try:
             plan = MeasurementPlan.from_name(code, name, split_css=split_css)
             rows.append(Overhead(name, plan.extra_measurements, plan.total_weight, plan.max_weight))
@@ -49,7 +60,9 @@ def compare_overheads(code: StabilizerCode, t: int, *, split_css: bool = False) 
 
 
 def largest_t(code: StabilizerCode, extra: int, *, split_css: bool = False) -> dict[str, int]:
-    """For each scheme, the largest t that takes at most this many extra measurements.
+    """Returns, for each scheme, the largest t that takes at most this many extra measurements.
+
+    Raises `InputError` if extra is out of range, or for split_css on a code that is not CSS.
 
     >>> largest_t(StabilizerCode.from_name("steane"), 25)
     {'bch': 7, 'bch-paper': 5, 'fujiwara': 2, 'repeat': 2}

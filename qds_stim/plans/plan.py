@@ -1,4 +1,4 @@
-"""Measurement plans."""
+"""A measurement plan: the stabilizers G^T H that one round measures, in order."""
 
 import os
 from collections.abc import Callable, Iterable
@@ -23,10 +23,8 @@ from qds_stim.plans.fujiwara import fujiwara_code
 from qds_stim.plans.schemes import GIVEN, SCHEME_NAMES, custom_code, is_scheme_name, named_scheme
 from qds_stim.plans.sm_code import SmCode, side_by_side
 
-# From a list of stabilizers, such as a plan file, to the generator matrix that measures them.
 
-
-def require_spanning(code: StabilizerCode, matrix: Bits, source: str) -> None:
+def _require_spanning(code: StabilizerCode, matrix: Bits, source: str) -> None:
     """Refuses a generator matrix of rank below l, naming a generator that it leaves unknown."""
     basis = matrix.T[gf2.independent_rows(matrix.T)]
     if len(basis) < code.l:
@@ -50,28 +48,26 @@ def _matrix(code: StabilizerCode, rows: PauliRows, signed: Flags) -> Bits:
             f"{rows.place(row)}: {rows.show(row)} is in the stabilizer group of {code.name} only "
             f"with the sign {'-' if negative[row] else '+'}, so change its sign or leave it out."
         )
-    require_spanning(code, combinations.T, rows.source)
+    _require_spanning(code, combinations.T, rows.source)
     return combinations.T
 
 
-def matrix_of_paulis(code: StabilizerCode, stabilizers: Iterable[str | stim.PauliString]) -> Bits:
+def _matrix_of_paulis(code: StabilizerCode, stabilizers: Iterable[str | stim.PauliString]) -> Bits:
     require_type("code", code, StabilizerCode)
     return _matrix(code, *pauli_rows(stabilizers, "stabilizers", num_qubits=code.n))
 
 
-def matrix_of_file(code: StabilizerCode, path: StrPath, layout: str | None) -> Bits:
+def _matrix_of_file(code: StabilizerCode, path: StrPath, layout: str | None) -> Bits:
     require_type("code", code, StabilizerCode)
     return _matrix(code, *read_pauli_file(path, num_qubits=code.n, layout=layout))
-
-
-# A measurement plan: the stabilizers G^T H that one round measures, in order.
 
 
 @dataclass(frozen=True, eq=False)
 class MeasurementPlan:
     """A stabilizer code with an SM code. Build one with a named constructor.
 
-    With split_css, the X and the Z generators are encoded separately.
+    With split_css, the X and the Z generators are encoded separately. Every constructor raises
+    `InputError` if its input gives no plan, or one past the limits.
 
     >>> plan = MeasurementPlan.bch(StabilizerCode.from_name("steane"), t=3)
     >>> plan.measurements, plan.t, plan.stabilizers[6]
@@ -90,7 +86,7 @@ class MeasurementPlan:
         """Returns 'bch:T', 'bch-paper:T', 'repeat:COPIES', 'fujiwara:T', 'given' or 'none'.
 
         'given' measures every generator that the code came with, dependent ones too, in their
-        order. Like every constructor, it raises `InputError` if there is no such plan.
+        order.
 
         >>> code = StabilizerCode.from_name("toric:3")
         >>> [MeasurementPlan.from_name(code, name).measurements for name in ("none", "given")]
@@ -106,52 +102,81 @@ class MeasurementPlan:
 
     @classmethod
     def bch(cls, code: StabilizerCode, *, t: int, split_css: bool = False) -> "MeasurementPlan":
-        """The shortest BCH code that corrects t flips."""
+        """Returns the plan of the shortest BCH code that corrects t flips.
+
+        >>> steane = StabilizerCode.from_name("steane")
+        >>> MeasurementPlan.bch(steane, t=1, split_css=True).measurements
+        12
+        """
         return cls.from_name(code, f"bch:{t}", split_css=split_css)
 
     @classmethod
     def repeat(cls, code: StabilizerCode, *, copies: int) -> "MeasurementPlan":
-        """All the generators, copies times over."""
+        """Returns the plan that measures all the generators, copies times over.
+
+        >>> MeasurementPlan.repeat(StabilizerCode.from_name("steane"), copies=3).t
+        1
+        """
         return cls.from_name(code, f"repeat:{copies}")
 
     @classmethod
     def fujiwara(
         cls, code: StabilizerCode, *, t: int, split_css: bool = False, seed: int = 0
     ) -> "MeasurementPlan":
-        """The reconstruction of Fujiwara's scheme, with its matrices drawn from the seed."""
+        """Returns the reconstruction of Fujiwara's scheme, with its matrices drawn from the seed.
+
+        >>> MeasurementPlan.fujiwara(StabilizerCode.from_name("steane"), t=1).measurements
+        13
+        """
         return _encode(code, f"fujiwara:{t}", lambda l: fujiwara_code(l, t, seed), split_css)
 
     @classmethod
     def from_generator_matrix(
         cls, code: StabilizerCode, matrix: Any, *, name: str = "custom"
     ) -> "MeasurementPlan":
-        """From any 0/1 matrix of shape (l, N) and rank l. Column j selects the generators whose
-        product is measured j-th."""
+        """Returns the plan of any 0/1 matrix of shape (l, N) and rank l.
+
+        Column j selects the generators whose product is measured j-th.
+
+        >>> code = StabilizerCode.from_paulis(["XXXX", "ZZZZ"])
+        >>> MeasurementPlan.from_generator_matrix(code, [[1, 0, 1], [0, 1, 1]]).stabilizers
+        ('+XXXX', '+ZZZZ', '+YYYY')
+        """
         require_type("code", code, StabilizerCode)
         shape = getattr(matrix, "shape", None) or as_bits("The generator matrix", matrix).shape
         if len(shape) != 2 or shape[0] != code.l:
             raise InputError(f"The generator matrix must have shape ({code.l}, N), not {shape}.")
         require_int("The number of measurements", shape[1], 1, MAX_MEASUREMENTS)
         bits = as_bits("The generator matrix", matrix)
-        require_spanning(code, bits, "The generator matrix")
+        _require_spanning(code, bits, "The generator matrix")
         return cls(code, name, custom_code(frozen(bits)))
 
     @classmethod
     def from_stabilizers(
         cls, code: StabilizerCode, stabilizers: Iterable[str | stim.PauliString]
     ) -> "MeasurementPlan":
-        """From the Pauli strings to measure, in order."""
-        return cls.from_generator_matrix(code, matrix_of_paulis(code, stabilizers))
+        """Returns the plan that measures these Pauli strings, in order.
+
+        >>> code = StabilizerCode.from_paulis(["XX", "ZZ"])
+        >>> MeasurementPlan.from_stabilizers(code, ["YY", "XX"]).stabilizers
+        ('-YY', '+XX')
+        """
+        return cls.from_generator_matrix(code, _matrix_of_paulis(code, stabilizers))
 
     @classmethod
     def from_file(
         cls, code: StabilizerCode, path: StrPath, *, layout: str | None = None
     ) -> "MeasurementPlan":
-        """From a plan file: one measured Pauli string a line.
+        """Returns the plan in a file, which has one measured Pauli string a line.
 
         layout='one_based' is for sparse strings whose qubits count from 1.
+
+        >>> path = getfixture("tmp_path") / "mine.txt"
+        >>> _ = path.write_text("X0*X1\\nZZ\\nZZ")
+        >>> MeasurementPlan.from_file(StabilizerCode.from_paulis(["XX", "ZZ"]), path).measurements
+        3
         """
-        matrix = matrix_of_file(code, path, layout)
+        matrix = _matrix_of_file(code, path, layout)
         return cls.from_generator_matrix(code, matrix, name=Path(path).stem)
 
     def __post_init__(self) -> None:
@@ -159,7 +184,13 @@ class MeasurementPlan:
         require_int("The plan's total weight", self.total_weight, 1, MAX_TOTAL_WEIGHT)
 
     def to_file(self, path: StrPath) -> None:
-        """Writes a plan file, atomically."""
+        """Writes a plan file, atomically. Raises `InputError` if it cannot be written.
+
+        >>> path = getfixture("tmp_path") / "mine.txt"
+        >>> MeasurementPlan.repeat(StabilizerCode.from_paulis(["XX", "ZZ"]), copies=2).to_file(path)
+        >>> path.read_text().split()
+        ['+XX', '+ZZ', '+XX', '+ZZ']
+        """
         write_atomically(path, "".join(f"{line}\n" for line in self.stabilizers))
 
     @property
@@ -174,6 +205,7 @@ class MeasurementPlan:
 
     @property
     def extra_measurements(self) -> int:
+        """N - l, the measurements beyond one for each generator."""
         return self.measurements - self.code.l
 
     @property
@@ -209,6 +241,7 @@ class MeasurementPlan:
 
     @property
     def max_weight(self) -> int:
+        """The weight of the heaviest measured stabilizer."""
         return int(self.weights.max())
 
     @property

@@ -1,4 +1,4 @@
-"""Classical SM codes, and the simplest of them: repetition."""
+"""Classical SM codes, their blocks that step 1 decodes apart, and the simplest: repetition."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,8 +8,6 @@ import numpy as np
 from qds_stim.bits import Bits
 from qds_stim.errors import require_int
 from qds_stim.limits import MAX_MEASUREMENTS, MAX_T
-
-# A classical SM code: its generator matrix, and the blocks that step 1 decodes apart.
 
 
 @dataclass(frozen=True)
@@ -52,9 +50,6 @@ def side_by_side(parts: Sequence[tuple[Sequence[int], SmCode]]) -> SmCode:
             blocks.append(replace(block, positions=tuple(start + j for j in block.positions)))
         start = stop
     return SmCode(matrix, tuple(blocks))
-
-
-# Measuring every generator several times over.
 
 
 def repetition_code(l: int, copies: int) -> SmCode:

@@ -60,7 +60,7 @@ def pasted_page(checks):
 
 
 def saved_page(checks):
-    head = '<HTML>\n<BODY\n bgcolor="#ffffff"><H1>Table&nbsp;1</H1><PRE>'
+    head = '<HTML>\n<BODY\n bgcolor="#ffffff"><H1>TextTable&nbsp;1</H1><PRE>'
     return head + pasted_page(checks).replace("Notes", "</PRE><H2>Notes</H2>") + "</BODY></HTML>"
 
 

@@ -60,7 +60,7 @@ def test_spellings(file, text, generators):
         "n = 5, k = 1",
         "A\nB b",
         "Date: 2024-01-02",
-        "Table 1: generators",
+        "TextTable 1: generators",
         "format: x|z",
         "Pure code",
         "# Stabilizers and logicals",

@@ -83,8 +83,8 @@ def test_pairs_halves_and_python_values(tmp_path):
     half = FOUR.with_logicals(lz)
     assert half.logical_operators[2:] == OWN[2:]
     assert set("".join(half.logical_operators[:2])) == set("+IX")
-    five = StabilizerCode.from_name("five_qubit", logicals={"Lx": "-YXYII", "Lz": "ZZZZZ"})
-    assert five.logical_operators == ("-YXYII", "+ZZZZZ")
+    five = StabilizerCode.from_name("five_qubit", logicals={"Lx": "-ZXZII", "Lz": "ZZZZZ"})
+    assert five.logical_operators == ("-ZXZII", "+ZZZZZ")
 
 
 def test_logicals_count_qubits_as_their_code_does(tmp_path):
