@@ -7,27 +7,31 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core.caching import FunctionCache
-from numba.core.event import install_timer
+from numba.core.event import Listener, install_listener, install_timer
 from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 class _OptionalCache(FunctionCache):
-    """numba's cache, which only saves time, so that a full disk need not stop the work."""
+    """numba's cache, which only saves time, so that no fault in it need stop the work."""
+
+    def _forget(self) -> None:
+        with contextlib.suppress(OSError):
+            os.unlink(self._cache_file._index_path)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
             super().save_overload(sig, data)
-        except OSError:
-            # numba writes the index first, and it could now point to the code of an older source.
-            with contextlib.suppress(OSError):
-                os.unlink(self._cache_file._index_path)
+        except Exception:  # numba writes the index first, which could now point to older code
+            self._forget()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with contextlib.suppress(OSError):
+        try:
             return super().load_overload(sig, target_context)
-        return None
+        except Exception:  # an index from an older source can name a class that is gone
+            self._forget()
+            return None
 
 
 def kernel(function: F) -> F:
@@ -50,6 +54,26 @@ def compile_times() -> Iterator[list[float]]:
     seconds: list[float] = []
     with install_timer("numba:compiler_lock", seconds.append):
         yield seconds
+
+
+class _Wrapping(Listener):
+    def __init__(self, wrapper: Callable[[], contextlib.AbstractContextManager]) -> None:
+        self._wrapper = wrapper
+        self._entered: list[contextlib.ExitStack] = []
+
+    def on_start(self, event: object) -> None:
+        self._entered.append(contextlib.ExitStack())
+        self._entered[-1].enter_context(self._wrapper())
+
+    def on_end(self, event: object) -> None:
+        self._entered.pop().close()
+
+
+def around_compiling(
+    wrapper: Callable[[], contextlib.AbstractContextManager],
+) -> contextlib.AbstractContextManager:
+    """Within its block, each kernel is compiled or loaded inside a new wrapper. They may nest."""
+    return install_listener("numba:compiler_lock", _Wrapping(wrapper))
 
 
 def _count_ones(_context: Any, value: Any) -> Any:

@@ -1,4 +1,6 @@
+import contextlib
 import os
+import uuid
 
 import pytest
 from hypothesis import settings
@@ -24,3 +26,30 @@ def cli(capsys, tmp_path, monkeypatch):
         return err if refused else out
 
     return run
+
+
+class InlineWorkers:
+    """One seat in this process, which saves the seconds that a new process takes to start."""
+
+    def __init__(self):
+        self.seat, self.jobs = uuid.uuid4().hex, []
+
+    def seats(self):
+        return [self.seat]
+
+    def submit(self, job):
+        self.jobs.append(job)
+
+    def wait(self):
+        from qds_stim.collection.dispatch import run_job
+
+        yield self.seat, run_job(self.jobs.pop())
+
+
+@pytest.fixture
+def inline_workers(monkeypatch):
+    """For a test of what is sampled, rather than of the workers."""
+    monkeypatch.setattr(
+        "qds_stim.collection.collector.local_workers",
+        lambda _: contextlib.nullcontext(InlineWorkers()),
+    )

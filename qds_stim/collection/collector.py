@@ -5,19 +5,26 @@ import math
 import os
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import sinter
 
 from qds_stim.collection.cluster_workers import cluster_workers, require_client
 from qds_stim.collection.command_log import log_command
-from qds_stim.collection.dispatch import Dispatcher, Goal, Workers
+from qds_stim.collection.dispatch import STOPPED, Dispatcher, Goal, Workers
 from qds_stim.collection.forecast import Forecast
 from qds_stim.collection.local_workers import allowed_cpus, exit_if_worker, local_workers
 from qds_stim.collection.stats_file import StatsFile, open_stats
 from qds_stim.collection.task_facts import record_facts
-from qds_stim.collection.tasks import CompleteTask, complete_task, review_kept_shares
+from qds_stim.collection.tasks import (
+    CompleteTask,
+    complete_task,
+    name_circuits,
+    review_kept_shares,
+    task_name,
+)
+from qds_stim.decoders.revisions import review_revisions, revision_for
 from qds_stim.errors import require_int, require_type
 from qds_stim.faults.sampler import SkippingSampler
 from qds_stim.files import StrPath
@@ -34,6 +41,44 @@ def _status(keys: Iterable[str], totals: Mapping[str, sinter.TaskStats], goal: G
     shots = sum(s.shots for s in stats if s)
     count = f"{shots:,}" if shots < 10**12 else f"{shots:.2e}"
     return f"{share:4.0%}  {done} of {len(stats)} tasks done, {count} shots"
+
+
+def _choices(tasks: Collection[CompleteTask]) -> Iterator[str]:
+    """A sentence for each decoder that stands for auto."""
+    chosen = [task for task in tasks if task.is_chosen]
+    every = [task.json_metadata for task in chosen]
+    for name in dict.fromkeys(task.decoder for task in chosen):
+        some = [task.json_metadata for task in chosen if task.decoder == name]
+        yield f"auto chose {name} for {name_circuits(some, every)}."
+
+
+def _postselected_twins(
+    tasks: Mapping[str, CompleteTask], totals: Mapping[str, sinter.TaskStats]
+) -> str | None:
+    """The first release postselected on labels by default, so its counts can pass for ours."""
+    others = [stats for key, stats in totals.items() if key not in tasks and stats.discards]
+    for task in tasks.values():
+        if task.note and task.postselection_mask is None:
+            metadata = task.json_metadata
+            if isinstance(metadata, dict):
+                metadata = {key: value for key, value in metadata.items() if key != "postselect"}
+            if any(stats.json_metadata == metadata for stats in others):
+                return (
+                    f"The statistics also hold {task_name(task.decoder, metadata)} with its labels "
+                    "postselected, which can make a rate far too low: those counts have discards, "
+                    "and are kept apart from the new ones."
+                )
+    return None
+
+
+def _left_out(stopped: Sequence[sinter.TaskStats]) -> str:
+    count, first = sum(stats.custom_counts[STOPPED] for stats in stopped), stopped[0]
+    others = f" and {len(stopped) - 1} more" * (len(stopped) > 1)
+    return (
+        f"The time limit stopped {first.decoder} in mid-shot {count} time{'s' * (count > 1)}, in "
+        f"{task_name(first.decoder, first.json_metadata)}{others}: those shots are not counted, "
+        "and slow shots fail more often than others."
+    )
 
 
 def python_call(function: str, **arguments: object) -> str:
@@ -94,7 +139,8 @@ class Sampling(contextlib.ExitStack):
             key: (SkippingSampler(task.sinter_decoder(), skip=skip_shots), task)
             for key, task in tasks.items()
         }
-        self._dispatcher = Dispatcher(sources, self.totals)
+        stalling = {key for key, task in tasks.items() if task.sinter_decoder().record.can_stall}
+        self._dispatcher = Dispatcher(sources, self.totals, stalling)
 
     def _review(
         self, tasks: Mapping[str, CompleteTask], totals: Mapping[str, sinter.TaskStats], goal: Goal
@@ -103,6 +149,14 @@ class Sampling(contextlib.ExitStack):
         for number, task in enumerate(todo.values(), 1):
             self._progress.update(f"Checking the decoder of task {number} of {len(todo)}")
             task.require_suitable()
+        for note in dict.fromkeys(task.note for task in tasks.values() if task.note):
+            self._progress.warn(note)
+        current = {
+            key: revision_for(task.sinter_decoder().record, task.detector_error_model)
+            for key, task in tasks.items()
+            if key in totals
+        }
+        review_revisions(totals.values(), current)
         doubtful = [
             task
             for key, task in tasks.items()
@@ -137,7 +191,8 @@ def collect(
     max_shots: int | float,
     max_errors: int | float | None = None,
     max_seconds: float | None = None,
-    postselect: bool = True,
+    postselect: bool | None = None,
+    min_odds: float | None = None,
     skip_shots: bool = True,
     processes: int | None = None,
     client: "Client | None" = None,
@@ -149,12 +204,17 @@ def collect(
     Workers are spawned, so a script must call this under `if __name__ == "__main__":`.
 
     Args:
-        tasks: Each with a circuit and the name of a decoder.
+        tasks: Each with a circuit and the name of a decoder. The name `auto` stands for the most
+            accurate one that is fast enough, whose own name is then stored.
         stats_path: A sinter CSV, made if missing. Rows are only ever added to it.
         max_shots: For each task, discarded shots included. At most 1e18.
         max_errors: For each task.
         max_seconds: For each task, the time spent sampling, summed over workers and earlier runs.
-        postselect: Whether to discard the shots in which the check of a cat fires.
+        postselect: Whether to discard the shots that fire a detector with a non-zero 4th
+            coordinate, such as the check of a cat. By default they are discarded, unless those
+            coordinates look like labels, such as colours.
+        min_odds: Discards a shot whose best answer is not this many times as likely as the next.
+            It joins each task's metadata, where a task can also have its own.
         skip_shots: Whether to count, without simulating them, the shots with so few faults that
             their outcome is known. The counts have the same distribution either way.
         processes: Local workers. By default, one for each CPU that this job may use.
@@ -183,23 +243,29 @@ def collect(
     require_type("tasks", tasks, Iterable)
     if command is None:
         limits = {"max_shots": max_shots, "max_errors": max_errors, "max_seconds": max_seconds}
-        command = python_call("collect", **limits, postselect=postselect)
+        command = python_call("collect", **limits, postselect=postselect, min_odds=min_odds)
     require_type("command", command, str)
     progress = Progress("Preparing the tasks", enabled=print_progress)
     with progress, Sampling(progress, processes, client) as sampling:
         by_id: dict[str, CompleteTask] = {}
         for given in tasks:
             progress.update(f"Modelling task {len(by_id) + 1}")
-            task = complete_task(given, postselect)
+            task = complete_task(given, postselect, min_odds)
             by_id[task.strong_id()] = task
+        for sentence in _choices(by_id.values()):
+            progress.warn(sentence)
         sampling.open(by_id, stats_path, goal, command, skip_shots=skip_shots)
         totals = sampling.totals
+        if warning := _postselected_twins(by_id, totals):
+            progress.warn(warning)
         forecasts: dict[str, Forecast] = defaultdict(Forecast)
         progress.update("Starting the workers and building their decoders")
         for job in sampling.run(dict.fromkeys(by_id, goal)):
             if warning := forecasts[job.strong_id].after(job, totals[job.strong_id], goal):
                 progress.warn(warning)
             progress.update(_status(by_id, totals, goal))
+        if stopped := [totals[key] for key in by_id if totals[key].custom_counts[STOPPED]]:
+            progress.warn(_left_out(stopped))
         if by_id:
             progress.say(_status(by_id, totals, goal))
         return [totals[key] for key in by_id]

@@ -3,14 +3,16 @@
 A job is about a second of sampling one task, on a local or a Dask worker. Only the main process
 adds up statistics, once for each job that returns, so a dead worker neither loses a written shot
 nor doubles one. Every job is waited for, even once its task is done: jobs that meet errors return
-sooner, and dropping the others would bias the rate.
+sooner, and dropping the others would bias the rate. The one exception is a job that is stuck in a
+shot when its task's time is up. A local worker is then killed, and the user is told.
 """
 
+import contextlib
 import math
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol, TypeAlias
 
@@ -18,7 +20,9 @@ import sinter
 
 from qds_stim.errors import InputError, require_int, require_number
 
+STOPPED = "stopped_jobs"  # the custom count of those that were still in a shot at the time limit
 _MOST = 10**18
+_GRACE_SECONDS = 2  # past its quota, for a job to finish the shot that it has begun
 _JOB_SECONDS = 0.7  # after this a job takes no new batch
 _STALE_SECONDS = 20
 _LEAST_SECONDS = 0.02  # of a quota; also covers the rounding of seconds in the stats file
@@ -81,12 +85,19 @@ class Job:
         strong_id: The task.
         quota: The job stops on meeting this, and never takes more shots.
         source: What to compile. It is large, so it is left out if the seat should have it.
+        can_stall: Whether one shot can take seconds, in a library that cannot be interrupted.
     """
 
     seat: str
     strong_id: str
     quota: Goal
     source: tuple[sinter.Sampler, sinter.Task] | None
+    can_stall: bool = False
+
+    @property
+    def patience(self) -> float:
+        """The seconds of sampling after which a worker that can be killed should be."""
+        return self.quota.seconds + _GRACE_SECONDS if self.can_stall else math.inf
 
 
 @dataclass
@@ -114,16 +125,25 @@ def _take_sampler(job: Job) -> _SeatedSampler | None:
     return _SeatedSampler(job.strong_id, sampler.compiled_sampler_for_task(task))
 
 
-def run_job(job: Job) -> sinter.AnonTaskStats | None:
-    """Returns None if the job came without a source, and this process turns out to need one."""
+def run_job(
+    job: Job, timed: Callable[[float], contextlib.AbstractContextManager] = contextlib.nullcontext
+) -> sinter.AnonTaskStats | None:
+    """Returns None if the job came without a source, and this process turns out to need one.
+
+    timed is given the job's patience, and wraps the sampling but not the building of the decoder.
+    """
     if (kept := _take_sampler(job)) is None:
         return None
     done, end = sinter.AnonTaskStats(), time.monotonic() + _JOB_SECONDS
-    while not (left := job.quota.less(done)).is_met and not (done.shots and time.monotonic() > end):
-        # The sampler itself keeps a batch short, and to a few errors or a small part of them.
-        new = kept.sampler.sample(min(left.shots, math.ceil(left.seconds * kept.shots_a_second)))
-        kept.shots_a_second = max(1, new.shots) / max(new.seconds, 1e-6)
-        done += new
+    with timed(job.patience):
+        while not (left := job.quota.less(done)).is_met:
+            # The sampler itself keeps a batch short, and to a few errors or a small part of them.
+            seconds = min(left.seconds, _JOB_SECONDS) if job.can_stall else left.seconds
+            new = kept.sampler.sample(min(left.shots, math.ceil(seconds * kept.shots_a_second)))
+            kept.shots_a_second = max(1, new.shots) / max(new.seconds, 1e-6)
+            done += new
+            if done.shots and time.monotonic() > end:
+                break
     kept.last_used = time.monotonic()
     with _lock:
         _kept[job.seat] = kept
@@ -153,14 +173,16 @@ class Dispatcher:
     Args:
         sources: The sampler and the task, by strong id.
         totals: The statistics so far, which the caller keeps up to date.
+        stalling: The strong ids of the tasks whose decoders can stall on a shot.
     """
 
     def __init__(
         self,
         sources: Mapping[str, tuple[sinter.Sampler, sinter.Task]],
         totals: Mapping[str, sinter.TaskStats],
+        stalling: Container[str] = (),
     ) -> None:
-        self._sources, self._totals = sources, totals
+        self._sources, self._totals, self._stalling = sources, totals, stalling
         self._running: dict[str, Job] = {}
         self._compiled: dict[str, str] = {}  # the task that each seat has a sampler for
 
@@ -221,5 +243,5 @@ class Dispatcher:
                 )
                 free[key] = free[key].less(quota)
                 source = None if self._compiled.get(seat) == key else self._sources[key]
-                jobs.append(Job(seat, key, quota, source))
+                jobs.append(Job(seat, key, quota, source, key in self._stalling))
         return jobs

@@ -54,7 +54,8 @@ class Forecast:
         is_known = total.errors or _rough(soonest) == likely
         length = f"about {likely}" if is_known else f"from {_rough(soonest)} to {likely}"
         pace = f"{speed:,.0f}" if 10 <= speed < 1e6 else f"{speed:.2g}"
+        name = task_name(job.decoder, job.json_metadata)
         return (
             f"At {pace} shots a second with {job.decoder}, one worker will take {length} to finish "
-            f"{task_name(job)}: --max_seconds limits that, and Ctrl-C keeps the counts so far."
+            f"{name}: --max_seconds limits that, and Ctrl-C keeps the counts so far."
         )

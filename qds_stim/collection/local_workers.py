@@ -5,12 +5,14 @@ worker, and pins every run to the same CPUs.
 """
 
 import contextlib
+import math
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 import traceback
+from collections import Counter
 from collections.abc import Iterator
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
@@ -18,13 +20,16 @@ from multiprocessing.process import BaseProcess
 
 import sinter
 
-from qds_stim.collection.dispatch import Job, run_job
+from qds_stim.collection.dispatch import STOPPED, Job, run_job
 from qds_stim.errors import InputError, WorkerLost
+from qds_stim.jit import around_compiling
 
 _NAME = "qds-stim worker"
 _UNGUARDED = 86  # the exit status of a worker whose import of the main script called collect
 _GUARD = '`if __name__ == "__main__":`'
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_HAS_ALARM = hasattr(signal, "setitimer")
+_LONGEST_ALARM = 1e8  # seconds
 _starting = threading.Lock()
 
 
@@ -41,6 +46,27 @@ def exit_if_worker() -> None:
         os._exit(_UNGUARDED)
 
 
+@contextlib.contextmanager
+def _alarm_paused() -> Iterator[None]:
+    left, _ = signal.setitimer(signal.ITIMER_REAL, 0)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, left)
+
+
+@contextlib.contextmanager
+def _ended_after(seconds: float) -> Iterator[None]:
+    """Has the system end this process, since no handler could run during a library's call."""
+    if seconds > _LONGEST_ALARM or not _HAS_ALARM:
+        yield
+        return
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    with _alarm_paused(), around_compiling(_alarm_paused):
+        signal.setitimer(signal.ITIMER_REAL, seconds)
+        yield
+
+
 def _serve(pipe: Connection) -> None:
     """A worker's life. It leaves Ctrl-C to its parent, and ends when that does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -50,7 +76,7 @@ def _serve(pipe: Connection) -> None:
             pipe.send(reply)
             job = pipe.recv()
             try:
-                reply = run_job(job)
+                reply = run_job(job, _ended_after)
             except InputError as error:
                 reply = error
             except MemoryError:
@@ -82,6 +108,7 @@ class LocalWorkers:
     def __init__(self) -> None:
         self._processes: dict[Connection, BaseProcess] = {}
         self._ready: dict[str, Connection] = {}
+        self._patience: dict[str, float] = {}  # of the latest job, by seat
 
     def start(self, count: int) -> None:
         if multiprocessing.current_process().daemon:
@@ -112,27 +139,39 @@ class LocalWorkers:
         return list(self._ready)
 
     def submit(self, job: Job) -> None:
+        self._patience[job.seat] = job.patience
         with contextlib.suppress(OSError):  # wait reports a dead worker
             self._ready[job.seat].send(job)
 
     def wait(self) -> Iterator[tuple[str, sinter.AnonTaskStats | None]]:
         spoken = wait(list(self._processes), timeout=1)
-        for pipe, process in self._processes.items():
+        for pipe, process in list(self._processes.items()):
             if pipe in spoken:
                 seat = str(process.pid)
                 try:
                     reply = pipe.recv()
                 except (EOFError, OSError):
-                    raise _cause_of_death(process, was_ready=seat in self._ready) from None
+                    yield seat, self._replace(pipe, seat)
+                    continue
                 if isinstance(reply, Exception):
                     raise reply
                 if seat in self._ready:
                     yield seat, reply
                 self._ready[seat] = pipe
 
+    def _replace(self, pipe: Connection, seat: str) -> sinter.AnonTaskStats:
+        """Returns the time that a stalled worker spent. Raises if it died of anything else."""
+        process, patience = self._processes[pipe], self._patience.get(seat, math.inf)
+        process.join(5)
+        if patience > _LONGEST_ALARM or not _HAS_ALARM or process.exitcode != -signal.SIGALRM:
+            raise _cause_of_death(process, was_ready=seat in self._ready) from None
+        del self._processes[pipe], self._ready[seat]
+        pipe.close()
+        self.start(1)
+        return sinter.AnonTaskStats(seconds=patience, custom_counts=Counter({STOPPED: 1}))
+
 
 def _cause_of_death(process: BaseProcess, *, was_ready: bool) -> Exception:
-    process.join(5)
     if process.exitcode == _UNGUARDED:
         return InputError(
             f"Each worker imports the main script, so it must call collect under {_GUARD}."

@@ -9,9 +9,11 @@ import stim
 
 from qds_stim.collection.file_names import metadata_from_name
 from qds_stim.collection.sweep import Metadata
-from qds_stim.collection.tasks import prepare_task
-from qds_stim.decoders.registry import find_decoder, postselection_mask
-from qds_stim.errors import InputError, shorten
+from qds_stim.collection.tasks import name_circuits, prepare_task, with_min_odds
+from qds_stim.decoders.choice import AUTO
+from qds_stim.decoders.registry import find_decoder
+from qds_stim.error_models.postselection import postselection, postselection_mask
+from qds_stim.errors import InputError
 from qds_stim.files import read_circuit
 from qds_stim.progress import Progress
 
@@ -36,23 +38,23 @@ class LabelledCircuit:
             raise InputError(f"{path} has no OBSERVABLE_INCLUDE, so none of its shots could fail.")
         return cls(circuit, metadata_from_name(path))
 
-    def without_postselection(self) -> "LabelledCircuit":
-        """Says so in the metadata, where it makes a difference."""
-        if self.metadata.get("verify") or postselection_mask(self.circuit) is not None:
-            return replace(self, metadata=self.metadata | {"postselect": 0})
-        return self
+    def under(self, postselect: bool | None, min_odds: float | None) -> "LabelledCircuit":
+        """With the settings in its metadata, where they make a difference.
+
+        postselect=0 says that shots are kept which sinter's postselection would discard, whether
+        the user asked for that or the circuit's 4th coordinates are labels.
+        """
+        metadata = with_min_odds(self.metadata, min_odds)
+        if postselection(self.circuit, postselect).mask is None and (
+            (postselect is False and metadata.get("verify"))
+            or postselection_mask(self.circuit) is not None
+        ):
+            metadata = metadata | {"postselect": 0}
+        return replace(self, metadata=metadata)
 
 
 def _describe(some: Sequence[LabelledCircuit], every: Sequence[LabelledCircuit]) -> str:
-    """Names circuits by the settings that they share and that others lack."""
-    items = [
-        f"{key}={value}"
-        for key, value in some[0].metadata.items()
-        if all(entry.metadata.get(key) == value for entry in some)
-        and any(entry.metadata.get(key) != value for entry in every)
-    ]
-    count = "the circuit" if len(some) == 1 else f"{len(some)} circuits"
-    return f"{count} with {shorten(','.join(items), 100)}" if items else count
+    return name_circuits([each.metadata for each in some], [each.metadata for each in every])
 
 
 def suitable_tasks(
@@ -60,7 +62,8 @@ def suitable_tasks(
     decoders: Iterable[str],
     progress: Progress,
     *,
-    postselect: bool = True,
+    postselect: bool | None = None,
+    min_odds: float | None = None,
     sampled: Container[str] = (),
 ) -> list[sinter.Task]:
     """Lists the pairs that it skips, and refuses a circuit or a decoder that has no partner.
@@ -69,8 +72,9 @@ def suitable_tasks(
     """
     names = list(dict.fromkeys(decoders))
     for name in names:
-        find_decoder(name)
-    entries = [each if postselect else each.without_postselection() for each in circuits]
+        if name != AUTO:
+            find_decoder(name, min_odds=min_odds)
+    entries = [each.under(postselect, min_odds) for each in circuits]
     tasks = []
     skipped: dict[tuple[str, str], list[LabelledCircuit]] = defaultdict(list)
     for number, entry in enumerate(entries, 1):
@@ -88,7 +92,7 @@ def suitable_tasks(
             place = f"No decoder given suits {_describe([entry], entries)}: "
             raise InputError(place * (len(entries) > 1) + causes)
     for name, reason in skipped:
-        if all(task.decoder != name for task in tasks):
+        if sum(len(some) for key, some in skipped.items() if key[0] == name) == len(entries):
             raise InputError(f"{name} suits none of the circuits: {reason}")
     for (name, reason), some in skipped.items():
         progress.warn(f"Skipping {name} on {_describe(some, entries)}: {reason}")

@@ -13,18 +13,20 @@ import stim
 
 from qds_stim.bits import unpack
 from qds_stim.circuits.description import Description
+from qds_stim.decoders.choice import AUTO, choose_decoder
 from qds_stim.decoders.registry import (
+    Decoder,
     find_decoder,
-    postselection_mask,
     require_suitable,
     reviewed_error_model,
 )
 from qds_stim.error_models.fault_list import FaultList, merge, plain_error_model
-from qds_stim.errors import InputError, require_type, shorten
+from qds_stim.error_models.postselection import postselection
+from qds_stim.errors import InputError, require_number, require_type, shorten
 from qds_stim.files import read_circuit
 from qds_stim.limits import MAX_STATS_BYTES
 
-_SMALL = 0.1  # a share of kept shots that deserves a warning
+SMALL_SHARE = 0.1  # a share of kept shots that deserves a warning
 
 
 def kept_share(task: sinter.Task) -> float:
@@ -47,7 +49,7 @@ def review_kept_shares(
 ) -> str | None:
     """A warning if any task keeps few shots. Refuses one that would likely end with none."""
     shares = [(kept_share(task), task) for task in tasks]
-    small = sorted((pair for pair in shares if pair[0] < _SMALL), key=lambda pair: pair[0])
+    small = sorted((pair for pair in shares if pair[0] < SMALL_SHARE), key=lambda pair: pair[0])
     for share, task in small:
         so_far = totals.get(task.strong_id(), sinter.AnonTaskStats())
         if so_far.shots == so_far.discards and share * max(max_shots, so_far.shots) < 1:
@@ -55,16 +57,15 @@ def review_kept_shares(
     if not small:
         return None
     share, task = small[0]
-    others = f", and under {_SMALL:.0%} in {len(small) - 1} more" if small[1:] else ""
+    others = f", and under {SMALL_SHARE:.0%} in {len(small) - 1} more" if small[1:] else ""
     return _sentence(task, share, others)
 
 
-def task_name(task: sinter.Task | sinter.TaskStats) -> str:
+def task_name(decoder: str, metadata: object) -> str:
     """How a message refers to a task."""
-    metadata = task.json_metadata
     if isinstance(metadata, dict):
         metadata = ",".join(f"{key}={value}" for key, value in metadata.items())
-    return f"the task {shorten(str(metadata), 200)}" if metadata else f"a {task.decoder} task"
+    return f"the task {shorten(str(metadata), 200)}" if metadata else f"a {decoder} task"
 
 
 def _sentence(task: sinter.Task, share: float, more: str) -> str:
@@ -72,23 +73,65 @@ def _sentence(task: sinter.Task, share: float, more: str) -> str:
     advice = "lower the noise, or postselect on fewer detectors"
     if Description.is_in(task.detector_error_model):
         advice = "use the extraction cat-redrawn, which prepares a rejected cat again, or bare"
-    return f"Postselection keeps {amount} of the shots in {task_name(task)}{more}: {advice}."
+    name = task_name(task.decoder, task.json_metadata)
+    return f"Postselection keeps {amount} of the shots in {name}{more}: {advice}."
+
+
+def name_circuits(some: Sequence[object], every: Sequence[object]) -> str:
+    """Names circuits by the metadata that they share and that others lack."""
+    own, others = ([m if isinstance(m, dict) else {} for m in each] for each in (some, every))
+    items = [
+        f"{key}={value}"
+        for key, value in own[0].items()
+        if all(each.get(key) == value for each in own)
+        and any(each.get(key) != value for each in others)
+    ]
+    count = "the circuit" if len(some) == 1 else f"{len(some)} circuits"
+    return f"{count} with {shorten(','.join(items), 100)}" if items else count
 
 
 class CompleteTask(sinter.Task):
-    """A task with its error model and its mask, made under this setting of postselect."""
+    """A task with its error model and its mask.
 
-    postselect: bool
+    Attributes:
+        postselect: The setting under which the mask was made.
+        note: A sentence for the user, if the mask rests on a guess at what the circuit means.
+        is_chosen: Whether the decoder was asked for as auto.
+    """
+
+    postselect: bool | None
+    note: str | None
+    is_chosen: bool
     _is_suitable = False
 
-    def sinter_decoder(self) -> sinter.Decoder:
-        return find_decoder(self.decoder, postselect=self.postselect)
+    def sinter_decoder(self) -> Decoder:
+        min_odds = _min_odds(self.json_metadata)
+        return find_decoder(self.decoder, postselect=self.postselect, min_odds=min_odds)
 
     def require_suitable(self) -> None:
         """Compiles the decoder as a check, once."""
         if not self._is_suitable:
-            require_suitable(self.decoder, self.detector_error_model)
+            require_suitable(self.sinter_decoder(), self.detector_error_model)
             self._is_suitable = True
+
+
+def _min_odds(metadata: object) -> Any:
+    return metadata.get("min_odds") if isinstance(metadata, dict) else None
+
+
+def with_min_odds(metadata: Any, min_odds: float | None) -> Any:
+    """The metadata carries the setting, which thereby reaches the resume key and every worker."""
+    if min_odds is None or _min_odds(metadata) == min_odds:
+        return metadata
+    odds = require_number("min_odds", min_odds, 1, 1e300)
+    if metadata is not None and not isinstance(metadata, dict):
+        raise InputError("min_odds joins each task's json_metadata, so that must be a dict.")
+    if _min_odds(metadata) is not None:
+        raise InputError(
+            f"min_odds is {odds:g}, but a task's metadata says {_min_odds(metadata)!r}."
+        )
+    is_whole = odds.is_integer() and odds < 1e15  # so that 50 and 50.0 have one key
+    return (metadata or {}) | {"min_odds": int(odds) if is_whole else odds}
 
 
 def _plain(value: object) -> Any:
@@ -125,10 +168,13 @@ def _circuit(task: sinter.Task) -> stim.Circuit:
     return read_circuit(task.circuit_path, MAX_STATS_BYTES)
 
 
-def complete_task(task: sinter.Task, postselect: bool) -> CompleteTask:
+def complete_task(
+    task: sinter.Task, postselect: bool | None = None, min_odds: float | None = None
+) -> CompleteTask:
     """The task as a worker of `sinter collect` would complete it, so its resume key is the same."""
     require_type("Each task", task, sinter.Task)
-    if isinstance(task, CompleteTask) and task.postselect == postselect:
+    is_complete = isinstance(task, CompleteTask) and task.postselect == postselect
+    if is_complete and min_odds in (None, _min_odds(task.json_metadata)):
         return task
     if not isinstance(task.decoder, str) or (task.circuit is None and task.circuit_path is None):
         raise InputError("Each task needs a circuit and the name of a decoder.")
@@ -137,35 +183,39 @@ def complete_task(task: sinter.Task, postselect: bool) -> CompleteTask:
         or task.collection_options != sinter.CollectionOptions()
     ):
         raise InputError("collect takes no postselected observables and no per-task options.")
-    find_decoder(task.decoder)
-    metadata, circuit, mask = _plain(task.json_metadata), _circuit(task), task.postselection_mask
-    dem = reviewed_error_model(
-        task.decoder, circuit, task.detector_error_model, postselect=postselect and mask is None
-    )
+    metadata = with_min_odds(_plain(task.json_metadata), min_odds)
+    circuit, mask, note = _circuit(task), task.postselection_mask, None
+    if mask is None:
+        mask, note = postselection(circuit, postselect)
+    name = task.decoder
+    if name == AUTO:
+        name = choose_decoder(circuit, min_odds=_min_odds(metadata))
+    find_decoder(name, min_odds=_min_odds(metadata))
+    dem = reviewed_error_model(name, circuit, task.detector_error_model)
     try:
         complete = CompleteTask(
             circuit=circuit,
-            decoder=task.decoder,
+            decoder=name,
             detector_error_model=dem,
-            postselection_mask=postselection_mask(circuit) if postselect and mask is None else mask,
+            postselection_mask=mask,
             json_metadata=metadata,
         )
     except ValueError as error:
         raise InputError(f"A task's model or mask does not fit its circuit: {error}.") from error
-    complete.postselect = postselect
+    complete.postselect, complete.note, complete.is_chosen = postselect, note, name != task.decoder
     return complete
 
 
 def prepare_task(
-    task: sinter.Task, postselect: bool = True, *, sampled: Container[str] = ()
-) -> sinter.Task:
+    task: sinter.Task, postselect: bool | None = None, *, sampled: Container[str] = ()
+) -> CompleteTask:
     """Completes a task, and raises InputError if its circuit and decoder do not suit each other.
 
     `collect` does neither again for the task that this returns.
 
     Args:
         task: A circuit or its path, and the name of a decoder.
-        postselect: Whether to discard the shots in which the check of a cat fires.
+        postselect: As in `collect`.
         sampled: The strong ids of tasks that already have statistics. Their decoders are not
             compiled here.
     """

@@ -71,6 +71,8 @@ def test_a_kernel_that_cannot_be_cached_runs_and_leaves_no_stale_index(tmp_path,
     one = importlib.import_module("uncached_kernel").one
     assert one() == 1
     assert not list(Path(one.stats.cache_path).glob("*.nbi"))
+    Path(one._cache._cache_file._index_path).write_bytes(b"damaged")
+    assert importlib.reload(sys.modules["uncached_kernel"]).one() == 1
 
 
 def test_a_row_that_does_not_fit_is_taken_back_whole(tmp_path):

@@ -16,6 +16,7 @@ from oracles import plan_of
 import qds_stim as qds
 from qds_stim.cli.collect import tasks_of
 from qds_stim.cli.main import build_parser, main
+from qds_stim.decoders.choice import default_decoder
 from qds_stim.version import VERSION
 
 MEMORY = "--code steane --experiment memory"
@@ -137,7 +138,7 @@ def test_no_postselect_keeps_fired_checks_under_a_name_of_its_own():
     assert keeping.json_metadata == usual.json_metadata | {"postselect": 0}
 
 
-def test_foreign_circuits_and_rare_rates_share_a_file(cli):
+def test_foreign_circuits_and_rare_rates_share_a_file(cli, inline_workers):
     stim.Circuit.generated(
         "repetition_code:memory", distance=3, rounds=1, before_round_data_depolarization=1.5e-5
     ).to_file("d=3,rounds=1,p=0.0001.stim")
@@ -164,6 +165,16 @@ def test_the_printed_sinter_command_feeds_the_file_that_collect_resumes(cli, cap
     (stats,), (task,) = sinter.read_stats_from_csv_files("c/stats.csv"), tasks(flags)
     assert stats.strong_id == task.strong_id()
     assert stats.discards > 0
+
+
+@pytest.mark.parametrize("flags", ["", "--extraction flag", "--extraction bare --sm given"])
+def test_the_printed_sinter_command_suits_its_circuits(tmp_path, capsys, flags):
+    code = "bb:30" if "given" in flags else "steane"
+    line = f"generate --code {code} --experiment memory_z --noise sd6 --p 1e-3 {flags} --out_dir"
+    assert main([*line.split(), str(tmp_path)]) == 0
+    path, said = capsys.readouterr()
+    assert f"--decoders {default_decoder(stim.Circuit.from_file(path.strip()))} " in said
+    assert ("--postselect" in said) == (not flags)
 
 
 def test_version(capsys):

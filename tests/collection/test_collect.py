@@ -18,12 +18,17 @@ from oracles import REFERENCE, reference_circuit
 
 import qds_stim as qds
 import qds_stim.progress
-from qds_stim.collection.local_workers import allowed_cpus
+from qds_stim.collection.dispatch import STOPPED, Dispatcher, Goal
+from qds_stim.collection.local_workers import allowed_cpus, local_workers
 from qds_stim.collection.stats_file import read_stats
 from qds_stim.errors import WorkerLost
 
 FLAGS = "--code steane --sm bch:3 --p_data 0.01 --p_meas 0.02"
 ENDLESS = f"--max_shots {10**18} --max_errors {10**18}"
+# One flip fires the detector 26% of the time, and is then the second at odds of only 9 to 4.
+TWO_COINS = (
+    "X_ERROR(0.1) 0\nX_ERROR(0.2) 1\nM 0 1\nDETECTOR rec[-1] rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+)
 RATE = REFERENCE[0][5]
 
 
@@ -70,7 +75,7 @@ def is_gone(process):
         return True
 
 
-def test_sinter_and_collect_continue_each_other(cli):
+def test_sinter_and_collect_continue_each_other(cli, inline_workers):
     """With checks to postselect on and without, and with a decoder of ours and one of sinter's."""
     circuits = "--code surface:3 --experiment memory --noise circuit --p 0.01 --extraction cat bare"
     decoders = "--decoders qds-two-step pymatching --processes 1"
@@ -149,7 +154,7 @@ def test_ctrl_c_while_the_workers_start(cli):
 
 
 @pytest.mark.parametrize("how", ["ctrl-c", "kill", "kill a worker"])
-def test_a_stopped_run_goes_on(cli, how):
+def test_a_stopped_run_goes_on(cli, how, inline_workers):
     count = 2 if how == "kill a worker" else 1
     with running(f"{ENDLESS} --processes {count}") as process:
         wait_until(has_shots)
@@ -212,6 +217,33 @@ def test_runs_in_two_threads_keep_to_their_own_workers_and_limits(tmp_path):
     assert not multiprocessing.active_children()
 
 
+class Stalling(sinter.Sampler, sinter.CompiledSampler):
+    """It takes one shot in no time, or never finishes it."""
+
+    def __init__(self, seconds):
+        self.seconds = seconds
+
+    def compiled_sampler_for_task(self, task):
+        return self
+
+    def sample(self, suggested_shots):
+        time.sleep(self.seconds)
+        return sinter.AnonTaskStats(shots=1)
+
+
+def test_a_worker_that_is_stuck_in_a_shot_is_replaced_at_the_time_limit(monkeypatch):
+    monkeypatch.setattr("qds_stim.collection.dispatch._GRACE_SECONDS", 0.1)
+    monkeypatch.syspath_prepend(Path(__file__).parent)
+    sources, totals = {"stuck": (Stalling(1000), coin(0)), "next": (Stalling(0), coin(0))}, {}
+    goals = dict.fromkeys(sources, Goal.from_limits(3, None, 0.1))
+    with local_workers(1) as workers:
+        for stats in Dispatcher(sources, totals, {"stuck"}).run(workers, goals):
+            totals[stats.strong_id] = stats
+    stuck = totals["stuck"]
+    assert (stuck.shots, stuck.custom_counts, totals["next"].shots) == (0, {STOPPED: 1}, 3)
+    assert not multiprocessing.active_children()
+
+
 def test_a_script_with_no_main_guard_is_told_so(tmp_path):
     task = "sinter.Task(circuit=stim.Circuit(), decoder='vacuous')"
     call = f"qds_stim.collect([{task}], 's.csv', max_shots=9, processes=1)"
@@ -263,6 +295,9 @@ def test_dask_meets_the_limits_and_checks_its_workers(tmp_path, monkeypatch):
         stats = run(task, max_shots=10**12, max_errors=500)
         assert 500 <= stats.errors < 800
         assert 0.1 < stats.discards / stats.shots < 0.15
+        doubtful = sinter.Task(circuit=stim.Circuit(TWO_COINS), decoder="qds-beam")
+        stats = run(doubtful, max_shots=10**5, min_odds=5)
+        assert stats.discards / stats.shots == pytest.approx(0.26, rel=0.05)
         assert run(coin(1e-12), max_shots=10**15 + 1).shots == 10**15 + 1
 
         for answer in ["another digest", ModuleNotFoundError("No module named 'qds_stim'")]:

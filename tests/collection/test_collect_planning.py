@@ -72,7 +72,9 @@ def test_a_refused_run_leaves_no_file(tmp_path, task, options, cause):
 
 def test_no_decoder_is_checked_twice_or_for_a_finished_task(tmp_path, monkeypatch):
     checked = []
-    monkeypatch.setattr(tasks_module, "require_suitable", lambda name, _: checked.append(name))
+    monkeypatch.setattr(
+        tasks_module, "require_suitable", lambda found, _: checked.append(found.name)
+    )
     task = prepare_task(coin())
     assert prepare_task(task) is task
     prepare_task(coin(), sampled={task.strong_id()})
