@@ -1,3 +1,4 @@
+from .circuits.devices import Device as Device
 from .circuits.experiments import memory_circuit as memory_circuit
 from .circuits.experiments import single_shot_circuit as single_shot_circuit
 from .circuits.foreign import with_standard_noise as with_standard_noise

@@ -127,11 +127,14 @@ def circuit_text(
     out = Writer(description)
     if description.basis:
         interpret_readout(out, write_rounds(out, gadgets, setting, code.n))
-    else:
-        perfect_start(out, code)
-        write_rounds(out, gadgets, setting, code.n + code.k)
-        perfect_end(out, plan)
-    return "\n".join(out.lines) + "\n"
+        return "\n".join(out.lines) + "\n"
+    # On a device the references come last, so that a qubit has one number in every experiment.
+    is_device = setting.rules.is_device
+    write_rounds(out, gadgets, setting, code.n if is_device else code.n + code.k)
+    start, first_reference = Writer(description), out.qubits if is_device else code.n
+    perfect_start(start, code, first_reference)
+    perfect_end(out, plan, first_reference)
+    return "\n".join(start.lines + out.lines) + "\n"
 
 
 def describe(setting: Setting, gadgets: Sequence[Gadget], rounds: int) -> Description:

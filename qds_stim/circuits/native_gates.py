@@ -11,12 +11,23 @@ COLLAPSES = ("R", "M")
 
 
 class Op(NamedTuple):
-    """A native operation. A schedule that gathers resets and readouts keeps it in its batch."""
+    """A native operation.
+
+    Attributes:
+        batch: A schedule that gathers resets and readouts keeps it in this batch.
+        bits: More wires on which it keeps its order: classical ones, numbered below 0, or qubits
+            that it does not touch.
+    """
 
     name: str
     qubits: tuple[int, ...]
     batch: int
     inverted: bool = False
+    bits: tuple[int, ...] = ()
+
+    @property
+    def wires(self) -> tuple[int, ...]:
+        return self.qubits + self.bits
 
     @property
     def duration(self) -> int:

@@ -1,5 +1,6 @@
 """The extractions by name, the defaults of their options, and the choices that make no sense."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -43,8 +44,12 @@ class Setting:
     @property
     def may_interleave(self) -> bool:
         """Other plans keep the circuits that were released. All the ancillas must work at once."""
-        has_room = (self.max_ancillas or self.plan.measurements) >= self.plan.measurements
-        return self.plan.is_given and self.is_scheduled and has_room
+        machine, ancillas = self.rules.machine, self.plan.measurements
+        if machine is None or not self.plan.is_given:
+            return False
+        has_qubits = (machine.qubits or math.inf) >= self.plan.code.n + ancillas
+        has_gates = machine.room("gate") >= self.plan.total_weight / self.plan.max_weight
+        return has_qubits and has_gates and (self.max_ancillas or ancillas) >= ancillas
 
     def gadgets(self) -> list[Gadget]:
         """One for each position. A zero column of G asks for the identity, which needs no gate."""

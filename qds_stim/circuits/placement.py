@@ -28,8 +28,8 @@ def schedule(ops: Sequence[Op], groups: Iterable[Sequence[int]], *, gathered: bo
         free: dict[int, int] = {}
         for i in stage:
             if ops[i].name not in fixed:
-                times[i] = max(free.get(q, start) for q in ops[i].qubits)
-            free.update(dict.fromkeys(ops[i].qubits, times[i] + ops[i].duration))
+                times[i] = max(free.get(q, start) for q in ops[i].wires)
+            free.update(dict.fromkeys(ops[i].wires, times[i] + ops[i].duration))
         return max(free.values(), default=start)
 
     bounds = [0]
@@ -41,9 +41,9 @@ def schedule(ops: Sequence[Op], groups: Iterable[Sequence[int]], *, gathered: bo
     for stage, start, end in zip(stages, bounds, bounds[1:], strict=False):
         needed: dict[int, int] = {}
         for i in reversed(stage):
-            latest = min(needed.get(q, end) for q in ops[i].qubits) - ops[i].duration
+            latest = min(needed.get(q, end) for q in ops[i].wires) - ops[i].duration
             times[i] = min(latest, deadlines.get(i, end))
-            needed.update(dict.fromkeys(ops[i].qubits, times[i]))
+            needed.update(dict.fromkeys(ops[i].wires, times[i]))
         advance(stage, start, fixed=("R", "CX", "CZ"))  # so that no readout waits
     return times
 
@@ -53,10 +53,10 @@ def _stages(ops: Sequence[Op]) -> list[Sequence[int]]:
     stages: dict[int, list[int]] = defaultdict(list)
     reached: dict[int, int] = {}
     for i, op in enumerate(ops):
-        stage = max(3 * op.batch, *(reached.get(q, 0) for q in op.qubits))
+        stage = max(3 * op.batch, *(reached.get(q, 0) for q in op.wires))
         stage += (_STAGES.get(op.name, 1) - stage) % 3
         stages[stage].append(i)
-        reached.update(dict.fromkeys(op.qubits, stage + (op.name in COLLAPSES)))
+        reached.update(dict.fromkeys(op.wires, stage + (op.name in COLLAPSES)))
     return [stages[stage] for stage in sorted(stages)]
 
 

@@ -1,5 +1,6 @@
-"""What one round costs in time, qubits and operations."""
+"""What one round costs in time, qubits and operations, and how long a circuit takes."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
@@ -8,8 +9,12 @@ import stim
 from qds_stim.circuits.experiments import describe, write_rounds
 from qds_stim.circuits.noise import NoiseModel
 from qds_stim.circuits.options import resolve_setting
+from qds_stim.circuits.timetable import TIME_TAG
 from qds_stim.circuits.writer import Writer
 from qds_stim.plans.plan import MeasurementPlan
+
+_TIME = re.compile(rf"{TIME_TAG}([0-9]{{1,30}}(?:\.[0-9]+)?(?:e[-+]?[0-9]{{1,2}})?)")
+_SCHEDULED_TAG = re.compile(r"DETECTOR\[qds_stim=[^\]]*;schedule=")
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,8 @@ class RoundCost:
         steps: The time steps in which anything is done.
         qubits: The data qubits and the ancillas, without a memory's reference qubits.
         gates: The two-qubit gates, including those that prepare and check cats.
+        duration: In a device's unit of time, or in steps under standard noise. None where
+            measurements come one after another, since those models have no clock.
     """
 
     steps: int
@@ -28,6 +35,7 @@ class RoundCost:
     one_qubit_gates: int
     resets: int
     readouts: int
+    duration: float | None
 
 
 def round_cost(
@@ -69,4 +77,43 @@ def round_cost(
             else:
                 counts["resets" if gate.is_reset else "readouts"] += len(groups)
     totals = (counts[kind] for kind in ("gates", "single", "resets", "readouts"))
-    return RoundCost(len(steps), len(qubits), *totals)
+    gates, singles, resets, readouts = totals
+    time = (_tagged_time(loop.body_copy()) or len(steps)) if setting.is_scheduled else None
+    return RoundCost(len(steps), len(qubits), gates, singles, resets, readouts, time)
+
+
+def duration(circuit: stim.Circuit) -> float | None:
+    """How long the noisy part of a shot takes, or None if the circuit has no clock.
+
+    That is in the device's unit if it was made for one, and in steps for our circuits under
+    standard noise.
+
+    >>> duration(stim.Circuit("REPEAT 3 {\\nH 0\\nTICK[time=2.5]\\n}"))
+    7.5
+    """
+    if time := _tagged_time(circuit):
+        return time
+    if not _SCHEDULED_TAG.search(str(circuit)):
+        return None
+    # A perfect start has no reset, and each noisy round ends with SHIFT_COORDS and a TICK.
+    ticks, start, end = 0, None, 0
+    for part in circuit:
+        if isinstance(part, stim.CircuitRepeatBlock):
+            end = ticks = ticks + part.repeat_count * part.body_copy().num_ticks
+        elif part.name == "TICK":
+            ticks += 1
+        elif part.name == "SHIFT_COORDS":
+            end = ticks + 1
+        elif part.name == "R" and start is None:
+            start = ticks
+    return end - start if start is not None and end > start else None
+
+
+def _tagged_time(circuit: stim.Circuit) -> float:
+    times = []
+    for part in circuit:
+        if isinstance(part, stim.CircuitRepeatBlock):
+            times.append(part.repeat_count * _tagged_time(part.body_copy()))
+        elif part.name == "TICK" and (found := _TIME.fullmatch(part.tag)):
+            times.append(float(found[1]))
+    return float(f"{sum(times):.12g}")

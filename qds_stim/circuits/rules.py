@@ -4,15 +4,18 @@ Every noise model is a way to state these rules, and the writers read nothing el
 """
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from qds_stim.bits import Floats, Indices
 from qds_stim.circuits.channels import Channel, line
+from qds_stim.errors import InputError
 
 RESET_BASES = {"R": "Z", "RX": "X"}
 READOUT_BASES = {"M": "Z", "MX": "X"}
@@ -30,6 +33,15 @@ def kind_of(name: str) -> str:
     return _KINDS.get(name, "single")
 
 
+class Durations(NamedTuple):
+    """How long each kind of operation takes."""
+
+    gate: float = 1.0
+    single: float = 1.0
+    reset: float = 1.0
+    readout: float = 1.0
+
+
 @dataclass(frozen=True)
 class Machine:
     """What runs at once, where time passes in steps and a qubit does one thing in a step.
@@ -38,11 +50,31 @@ class Machine:
 
     Attributes:
         gate: The two-qubit gate, 'CX' or 'CZ'.
-        gathers: Whether resets and readouts keep to a few steps of their own.
+        gathers: Whether resets and readouts keep to a few steps of their own, where there are no
+            durations to decide that.
+        durations: A device's. Without them every step takes one unit, and there are no limits.
+        qubits: How many there are, data and ancillas together.
+        parallel_gates: The most two-qubit gates in one step.
+        parallel_singles: The most one-qubit gates in one step.
+        mixed_steps: Whether a step may hold operations of different kinds.
+        source: What messages call it.
     """
 
     gate: str
     gathers: bool = False
+    durations: Durations | None = None
+    qubits: int | None = None
+    parallel_gates: int | None = None
+    parallel_singles: int | None = None
+    mixed_steps: bool = True
+    source: str = field(default="", compare=False)
+
+    def duration(self, kind: str) -> float:
+        return float(getattr(self.durations, kind)) if self.durations else 1
+
+    def room(self, kind: str) -> float:
+        """The most operations of a kind in one step."""
+        return {"gate": self.parallel_gates, "single": self.parallel_singles}.get(kind) or math.inf
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +114,25 @@ class Rules:
     def is_scheduled(self) -> bool:
         """Whether measurements run side by side."""
         return self.machine is not None
+
+    @property
+    def is_device(self) -> bool:
+        return bool(self.machine and self.machine.durations)
+
+    def require_qubits(self, used: Collection[int]) -> None:
+        """Refuses errors for a qubit that is neither in the circuit nor counted by the machine."""
+        for _, qubit, _ in self.by_qubit:
+            if self.machine and self.machine.qubits is None and qubit not in used:
+                raise InputError(
+                    f"{self.machine.source}: the qubit of 'qubit.{qubit}' does not exist in this "
+                    f"circuit of {len(used)} qubits: give `qubits` if the device has more."
+                )
+
+    @property
+    def has_errors(self) -> bool:
+        shared = (getattr(self, field.name) for field in fields(self))
+        channels = (*shared, *(channel for _, _, channel in self.by_qubit))
+        return any(isinstance(channel, Channel) and channel.total for channel in channels)
 
     @cached_property
     def idling_is_noisy(self) -> bool:

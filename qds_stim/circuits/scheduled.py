@@ -41,6 +41,7 @@ def write_scheduled(
     if d.basis and d.rounds > 1:
         last = layout.round(first.pending, None, d.basis)
         data = _write(out, last, _steps(last, setting))
+    setting.rules.require_qubits(range(out.qubits))
     return data
 
 
@@ -72,9 +73,10 @@ def _accepted(preparation: str, cat: tuple[int, ...], verification: int) -> dict
 
 def _write(out: Writer, scheduled: ScheduledRound, steps: list[TimeStep]) -> list[int]:
     record: dict[int, int] = {}
+    out.qubits = max(out.qubits, scheduled.qubits)
     out.add([f"# A noisy round of {len(steps)} steps."])
-    for number, step in enumerate(steps):
-        records = out.add(["TICK"] * (number > 0) + step.lines, len(step.reads))
+    for step in steps:
+        records = out.add(step.lines + [step.tick] * (step is not steps[-1]), len(step.reads))
         record.update(zip(step.reads, records, strict=True))
     for position, placed in enumerate(scheduled.gadgets):
         for number, (role, i) in enumerate(placed.sides, 1):
@@ -82,5 +84,5 @@ def _write(out: Writer, scheduled: ScheduledRound, steps: list[TimeStep]) -> lis
                 out.add([side_detector(role, position, number, *out.back([record[i]]))])
         out.outcome(position, [record[i] for i in placed.outcome])
     # The TICK comes last, or a noise library would take the detectors for one more idle step.
-    out.add(["SHIFT_COORDS(0, 1)", "TICK"])
+    out.add(["SHIFT_COORDS(0, 1)", steps[-1].tick])
     return [record[i] for i in scheduled.data_readouts]

@@ -6,15 +6,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from qds_stim.circuits.native_gates import COLLAPSES, READY, Op
-from qds_stim.circuits.rules import NOISELESS, Rules
+from qds_stim.circuits.rules import NOISELESS, Machine, Rules, kind_of
 from qds_stim.errors import require_int
 from qds_stim.limits import MAX_IDLE_STEPS
+
+TIME_TAG = "time="  # on a device, each TICK says how long the step before it took
 
 
 @dataclass(frozen=True)
 class TimeStep:
     """The lines of one time step, without its TICK, and the readouts that they record in order."""
 
+    tick: str
     lines: list[str] = field(default_factory=list)
     reads: list[int] = field(default_factory=list)
 
@@ -25,10 +28,26 @@ class Timetable:
 
     ops: Sequence[Op]
     times: Sequence[int]
+    machine: Machine
 
     @cached_property
     def length(self) -> int:
-        return max(self.times, default=-1) + 1
+        ends = (time + op.duration for op, time in zip(self.ops, self.times, strict=True))
+        return max(ends, default=0)
+
+    @cached_property
+    def durations(self) -> list[float]:
+        """A step lasts as long as its longest operation."""
+        if not self.machine.durations:
+            return [1] * self.length
+        longest = [0.0] * self.length
+        for name, time in {(op.name, t) for op, t in zip(self.ops, self.times, strict=True)}:
+            if name != READY:
+                longest[time] = max(longest[time], self.machine.duration(kind_of(name)))
+        return longest
+
+    def _tick(self, time: int) -> str:
+        return f"TICK[{TIME_TAG}{self.durations[time]:.12g}]" if self.machine.durations else "TICK"
 
     @cached_property
     def _slow_steps(self) -> set[int]:
@@ -44,7 +63,8 @@ class Timetable:
     ) -> dict[int, TimeStep]:
         """The steps in which anything happens, in order.
 
-        A qubit idles while it waits for anything but a reset, since that would erase the noise.
+        A qubit idles while it waits for anything but a reset, since that would erase the noise. It
+        also idles for the rest of a step that outlasts its own operation.
 
         Args:
             rules: The noise.
@@ -76,16 +96,19 @@ class Timetable:
                     idle[time].append(label.get(qubit, qubit))
 
         rules = rules.renumbered(label) if part else rules
-        steps = {time: TimeStep() for time in sorted(gates.keys() | idle.keys())}
+        steps = {time: TimeStep(self._tick(time)) for time in sorted(gates.keys() | idle.keys())}
         for time, step in steps.items():
+            lasts = self.durations[time]
             for (name, is_quiet), indices in sorted(gates[time].items()):
                 ops = [self.ops[i] for i in indices]
                 qubits = [label.get(qubit, qubit) for op in ops for qubit in op.qubits]
                 inverted = {label.get(op.qubits[0], op.qubits[0]) for op in ops if op.inverted}
                 step.lines.extend((NOISELESS if is_quiet else rules).noisy(name, qubits, inverted))
                 step.reads.extend(indices if name == "M" else [])
+                if not is_quiet and (rest := lasts - self.machine.duration(kind_of(name))):
+                    step.lines.extend(rules.errors("idle", qubits, time=rest))
             if waiting := sorted(idle[time]):
-                step.lines.extend(rules.errors("idle", waiting))
+                step.lines.extend(rules.errors("idle", waiting, time=lasts))
                 if time in self._slow_steps:
                     step.lines.extend(rules.errors("wait", waiting))
         return steps

@@ -33,6 +33,7 @@ class Writer:
     def __init__(self, description: Description) -> None:
         self.description = description
         self.lines: list[str] = []
+        self.qubits = 0  # that the scheduled rounds so far have used
         self._records = 0
         self._chains = description.chains.tolist()
         self._random = set(description.random_positions)
@@ -97,11 +98,11 @@ def _products(bits: Bits, negative: Flags) -> list[str]:
     ]
 
 
-def _pairs(code: StabilizerCode) -> list[str]:
+def _pairs(code: StabilizerCode, first_reference: int) -> list[str]:
     """Each logical operator, times the Pauli on the references that makes them all commute."""
     return [
         paulis.sparse_text(logical)
-        + "".join(f"*{p}{code.n + q}" for p, q in paulis.factors(action))
+        + "".join(f"*{p}{first_reference + q}" for p, q in paulis.factors(action))
         for logical, action in zip(code.logicals, code.logical_actions, strict=True)
     ]
 
@@ -115,18 +116,18 @@ def _observe(out: Writer, products: list[str]) -> None:
         out.observable(index, [record])
 
 
-def perfect_start(out: Writer, code: StabilizerCode) -> None:
+def perfect_start(out: Writer, code: StabilizerCode, first_reference: int) -> None:
     out.add(["# A noiseless code state: measure the generators, and undo each -1."])
     records = _measure(out, _products(code.checks, code.negative))
     fixes = out.description.class_errors[2 * code.k :]
     for control, fix in zip(out.back(records), fixes, strict=True):
         out.add(f"C{pauli} {control} {qubit}" for pauli, qubit in paulis.factors(fix))
     out.add(["TICK", "# Each logical qubit is paired with a reference qubit."])
-    _observe(out, _pairs(code))
+    _observe(out, _pairs(code, first_reference))
 
 
-def perfect_end(out: Writer, plan: MeasurementPlan) -> None:
-    code, observed = plan.code, _pairs(plan.code)
+def perfect_end(out: Writer, plan: MeasurementPlan, first_reference: int) -> None:
+    code, observed = plan.code, _pairs(plan.code, first_reference)
     if out.description.is_memory:
         out.add(["# The perfect round."])
         positions = out.description.final_positions

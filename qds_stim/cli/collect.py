@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qds_stim.cli import shared_flags
-from qds_stim.cli.noise_flags import given_rates
+from qds_stim.cli.noise_flags import has_noise
 from qds_stim.cli.plot import add_figure_flags, layout_for, print_crossings, print_points, table_for
 from qds_stim.cli.shared_flags import DECODER_HELP, add_postselect_flag
 from qds_stim.cli.sweep import add_sweep_flags, given_flags, swept_recipes
@@ -91,7 +91,7 @@ def _circuits(args: argparse.Namespace, progress: Progress) -> "Iterator[Labelle
         raise InputError(f"--{flags[0]} needs --code: it cannot change the files of --circuits.")
     if args.code:
         circuits = named_circuits(swept_recipes(args), progress)
-        if not given_rates(args):
+        if not has_noise(args):
             raise InputError("There is no noise to sample: give --p_data and --p_meas, or --p.")
         yield from (LabelledCircuit.from_text(*item) for item in circuits.items())
     yield from map(LabelledCircuit.from_file, args.circuits)

@@ -9,10 +9,10 @@ import numpy as np
 
 from qds_stim import paulis
 from qds_stim.circuits.flag_search import choose_flags
+from qds_stim.circuits.named_noises import NOISES, noise_family
 from qds_stim.circuits.options import resolve_preparation, resolve_verification
 from qds_stim.circuits.round_cost import round_cost
 from qds_stim.cli import shared_flags
-from qds_stim.cli.noise_flags import NOISES
 from qds_stim.cli.sweep import GADGET_FLAGS, add_gadget_flags
 from qds_stim.codes.distance import distance_bounds
 from qds_stim.codes.stabilizer_code import StabilizerCode
@@ -34,6 +34,7 @@ _HEADINGS = {
     "flag_distance": "flag distance",
     "flags": "flags",
     "steps": "steps",
+    "duration": "time",
     "qubits": "qubits",
     "gates": "two-qubit gates",
     "readouts": "readouts",
@@ -46,16 +47,17 @@ def add_round_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--noise",
         nargs="+",
-        choices=_MODELS,
         metavar="NAME",
         help=f"the models under which to count the steps, qubits and gates of a round: "
-        f"{', '.join(_MODELS)} (default {' and '.join(_STANDARD)})",
+        f"{', '.join(_MODELS)} or a device's FILE.toml (default {' and '.join(_STANDARD)})",
     )
     add_gadget_flags(parser)
 
 
 def _row(plan: MeasurementPlan, name: str, extraction: str, *options: Any) -> Row:
-    noise, (verification, preparation, ancillas, distance) = NOISES[name].build(0), options
+    noise, (verification, preparation, ancillas, distance) = noise_family(name).build(0), options
+    if not noise.rules.has_gates:
+        raise InputError(f"{name} noise has no gates, so --noise cannot count a round under it.")
     cost = round_cost(plan, noise, extraction, *options)
     choice = choose_flags(plan, distance) if extraction == "flag" else None
     return {
@@ -117,9 +119,15 @@ def round_costs(plan: MeasurementPlan, args: argparse.Namespace) -> tuple[list[R
         return [], f"This round has no steps to show. {error}"
 
 
+def _cell(value: object) -> object:
+    return "-" if value is None else f"{value:.12g}" if isinstance(value, float) else value
+
+
 def print_round_costs(rows: list[Row]) -> None:
     keys = [key for key in _HEADINGS if any(row[key] is not None for row in rows)]
-    cells = (["-" if row[key] is None else row[key] for key in keys] for row in rows)
+    if all(row["duration"] in (None, row["steps"]) for row in rows):
+        keys = [key for key in keys if key != "duration"]
+    cells = ([_cell(row[key]) for key in keys] for row in rows)
     shared_flags.print_table([[_HEADINGS[key] for key in keys], *cells])
 
 

@@ -8,7 +8,13 @@ from qds_stim.circuits.cats import PREPARATIONS
 from qds_stim.circuits.description import EXPERIMENTS
 from qds_stim.circuits.options import EXTRACTIONS
 from qds_stim.cli import shared_flags
-from qds_stim.cli.noise_flags import NOISES, RATE_FLAGS, add_rate_flags, given_rates, noise_models
+from qds_stim.cli.noise_flags import (
+    RATE_FLAGS,
+    add_noise_flag,
+    add_rate_flags,
+    given_rates,
+    noise_models,
+)
 from qds_stim.cli.shared_flags import add_code_flags, add_sm_flag
 from qds_stim.codes.distance import distance_of
 from qds_stim.codes.stabilizer_code import StabilizerCode
@@ -24,12 +30,6 @@ _CHOICES: dict[str, tuple[Collection[str], str]] = {
         "single_shot (default): one noisy round, then a correction; memory: noisy rounds between "
         "a perfect start and end; memory_x or memory_z: a memory in one basis with nothing "
         "perfect, which a device can run",
-    ),
-    "noise": (
-        NOISES,
-        "phenomenological (default): each readout flips, so heavy stabilizers flip more often; "
-        "uniform: each outcome flips equally often; circuit: resets and gates fail too; sd6 or "
-        "si1000: the standard circuit models, with time steps",
     ),
     "extraction": (
         EXTRACTIONS,
@@ -51,7 +51,7 @@ def add_sweep_flags(parser: argparse.ArgumentParser, *, needs_code: bool = True)
     add_code_flags(parser, "+", required=needs_code)
     add_sm_flag(parser, "+")
     _add_choice(parser, "experiment")
-    _add_choice(parser, "noise")
+    add_noise_flag(parser)
     parser.add_argument(
         "--rounds",
         nargs="+",
@@ -81,7 +81,7 @@ def add_gadget_flags(parser: argparse.ArgumentParser) -> None:
         default=[None],
         metavar="NAME",
         help="how a cat is made: chain, or tree, which is shallower (default tree under sd6 and "
-        "si1000, else chain)",
+        "si1000 and on a device, else chain)",
     )
     parser.add_argument(
         "--max_ancillas",
@@ -89,7 +89,8 @@ def add_gadget_flags(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=[None],
         metavar="QUBITS",
-        help="the most ancillas in use at once, under sd6 and si1000; fewer make a round longer",
+        help="the most ancillas in use at once, under sd6 and si1000 or on a device; fewer "
+        "make a round longer",
     )
     parser.add_argument(
         "--flag_distance",

@@ -228,7 +228,7 @@ def test_stims_surface_code_as_a_baseline(model, steps, basis):
 @given(st.sampled_from([SD6, SI1000]), st.integers(0, 999))
 def test_translation_keeps_the_detectors_of_any_circuit(model, seed):
     rng, ideal = np.random.default_rng(seed), stim.Circuit("R 0 1 2")
-    names = ["H", "S", "SQRT_X", "X", "CX", "CZ", "CY", "ISWAP", "R", "RX", "M", "MY", "MR", "MZZ"]
+    names = ["H", "S", "SQRT_X", "X", "CX", "CZ", "CY", "ISWAP", "R", "RX", "M", "MY", "MR", "MRY"]
     for name in rng.choice(names, 25):
         ideal.append(str(name), rng.permutation(3)[: 1 + stim.gate_data(name).is_two_qubit_gate])
         ideal.append("TICK")
@@ -270,5 +270,3 @@ def test_other_refusals():
         replace(SD6(0), gate="ISWAP")
     with pytest.raises(qds.InputError, match="has noise already"):
         with_standard_noise(stim.Circuit("M(0.1) 0"), SD6(0))
-    with pytest.raises(qds.InputError, match="no operation for CX rec"):
-        with_standard_noise(stim.Circuit("M 0\nCX rec[-1] 1"), SD6(0))
