@@ -126,4 +126,7 @@ def test_released_records_decode_as_they_did(cli):
     for suffix in ("stim", "01"):
         Path(f"run.{suffix}").write_bytes(stem.with_suffix(f".{suffix}").read_bytes())
     cli("decode run.stim run.01 --decoder qds-exact --out run.csv")
-    assert Path("run.csv").read_text() == stem.with_suffix(".csv").read_text()
+    released = stem.with_suffix(".csv").read_text().splitlines()
+    width = released[0].count(",") + 1  # later releases may add columns after these
+    rows = [line.split(",")[:width] for line in Path("run.csv").read_text().splitlines()]
+    assert rows == [line.split(",") for line in released]

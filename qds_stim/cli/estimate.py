@@ -1,21 +1,24 @@
 """Estimate a failure rate too small to sample, from sets of faults of each weight."""
 
 import argparse
+import math
 import sys
+import time
 from dataclasses import asdict
 from typing import Any
 
 import stim
 
-from qds_stim.cli import shared_flags, trial
-from qds_stim.errors import InputError
+from qds_stim.cli import decoder_flags, shared_flags
+from qds_stim.errors import InputError, require_number
 from qds_stim.files import read_circuit
 from qds_stim.progress import Progress
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("circuits", metavar="FILE.stim", nargs="+", help="any noisy Stim circuits")
-    trial.add_flags(parser)
+    decoder_flags.add_flags(parser)
+    parser.add_argument("--seed", type=int, default=0, help="for sampled sets (default 0)")
     parser.add_argument(
         "--failure",
         choices=("logical", "syndrome"),
@@ -24,24 +27,30 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--precision", type=float, default=0.01, help="relative (default 0.01)")
     parser.add_argument(
-        "--seconds", type=float, default=10.0, help="at most, for each file (default 10)"
+        "--seconds",
+        type=float,
+        default=10.0,
+        help="at most, for each file, building its decoder included (default 10)",
     )
 
 
 def _estimate(
     args: argparse.Namespace, path: str, circuit: stim.Circuit, label: str
 ) -> dict[str, Any]:
-    from qds_stim.faults.estimates import estimate
+    with Progress(f"{label}Reading the circuit") as progress:
+        from qds_stim.faults.estimates import estimate
 
-    decoder = trial.choose_decoder(args.decoder, circuit, path)
-    with Progress() as progress:
+        start = time.monotonic()
+        decoder = decoder_flags.decoder_name(args, circuit, path)
+        seconds = require_number("--seconds", args.seconds, 0, math.inf)
         found = estimate(
             circuit,
             decoder,
             failure=args.failure,
             postselect=args.postselect,
+            min_odds=args.min_odds,
             precision=args.precision,
-            seconds=args.seconds,
+            seconds=max(seconds - (time.monotonic() - start), seconds / 2),
             seed=args.seed,
             progress=lambda now: progress.update(f"{label}{now.low:.3e} to {now.high:.3e} so far"),
         )

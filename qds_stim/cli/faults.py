@@ -1,31 +1,24 @@
 """Try every small set of faults on a decoder, and show where the ones that defeat it are."""
 
 import argparse
-import re
 from dataclasses import asdict
-from decimal import Decimal
 
-from qds_stim.cli import shared_flags, trial
+from qds_stim.cli import decoder_flags, shared_flags
 from qds_stim.errors import require_number
 from qds_stim.faults.circuit_distance import distance_bound
 from qds_stim.files import read_circuit
-from qds_stim.progress import Progress
-
-
-def _whole_number(text: str) -> int:
-    if not re.fullmatch(r"\d{1,20}([eE]\d{1,2})?", text):
-        raise argparse.ArgumentTypeError(f"expected a whole number such as 1e6, not {text!r}")
-    return int(Decimal(text))
+from qds_stim.progress import Progress, working
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("circuit", metavar="FILE.stim", help="any noisy Stim circuit")
-    trial.add_flags(parser)
+    decoder_flags.add_flags(parser)
+    parser.add_argument("--seed", type=int, default=0, help="for sampled sets (default 0)")
     parser.add_argument("--max_faults", type=int, default=1, help="in one set (default 1)")
     parser.add_argument("--max_examples", type=int, default=5, help="to show (default 5)")
     parser.add_argument(
         "--samples",
-        type=_whole_number,
+        type=shared_flags.count,
         help="draw this many sets of each size that has more (default: list up to 1e8 sets, and "
         "draw 1e6 of each size beyond)",
     )
@@ -35,24 +28,26 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from qds_stim.faults.fault_check import check_faults
-    from qds_stim.intervals import binomial_interval
-
     seconds = require_number("--distance_seconds", args.distance_seconds, 0, 86_400)
-    circuit = read_circuit(args.circuit)
-    decoder = trial.choose_decoder(args.decoder, circuit, args.circuit)
-    with Progress() as progress:
+    with Progress("Reading the circuit") as progress:
+        from qds_stim.faults.fault_check import check_faults
+        from qds_stim.intervals import binomial_interval
+
+        circuit = read_circuit(args.circuit)
+        decoder = decoder_flags.decoder_name(args, circuit, args.circuit)
         report = check_faults(
             circuit,
             decoder,
             max_faults=args.max_faults,
             postselect=args.postselect,
+            min_odds=args.min_odds,
             max_examples=args.max_examples,
             samples=args.samples,
             seed=args.seed,
             progress=lambda done, total: progress.update(f"{done:,} of {total:,} sets of faults"),
         )
-    distance = distance_bound(circuit, seconds)
+        with working("Searching for the circuit's distance"):
+            distance = distance_bound(circuit, seconds)
     if args.json:
         shared_flags.print_json(
             asdict(report) | {"decoder": decoder, "distance_upper_bound": distance}

@@ -153,20 +153,31 @@ def add_json_flag(parser: argparse.ArgumentParser) -> None:
 
 
 def add_postselect_flag(parser: "argparse._ActionsContainer") -> None:
-    parser.add_argument(
+    """With neither flag, postselect is None and the circuit decides."""
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument(
+        "--postselect",
+        action="store_const",
+        const=True,
+        help="discard the shots that fire a detector with a non-zero 4th coordinate, even where "
+        "those coordinates look like colours",
+    )
+    either.add_argument(
         "--no_postselect",
         dest="postselect",
-        action="store_false",
+        action="store_const",
+        const=False,
         help="keep the shots in which the check of a cat fires; decoders see the checks as flags",
     )
 
 
-def add_circuit_flags(parser: argparse.ArgumentParser) -> None:
-    """For a command that takes one of our circuits and one decoder."""
-    parser.add_argument("circuit", metavar="FILE.stim", help="a circuit from generate")
-    parser.add_argument("--decoder", default="qds-two-step", help=DECODER_HELP)
-    add_postselect_flag(parser)
-    add_json_flag(parser)
+def add_min_odds_flag(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument(
+        "--min_odds",
+        type=float,
+        metavar="R",
+        help="discard a shot whose best answer is not R times as likely as the next",
+    )
 
 
 def plan_summary(plan: MeasurementPlan) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Noise so faint that Stim would round it away.
+"""A circuit's noise as independent errors, even when it is so faint that Stim would round it away.
 
 Stim turns a depolarizing or one-qubit Pauli channel into independent errors by a formula that is
 good to about 1e-16, whatever the rate. So a rate of 1e-13 is wrong by up to 1%, and one of 1e-16
@@ -6,24 +6,27 @@ vanishes. It takes the terms of `PAULI_CHANNEL_2` as they are, and splits them i
 a depolarizing channel, so a faint channel is written as one of those.
 """
 
+import contextlib
 import math
 import re
+from functools import partial
 
 import stim
 
-FAINT = 1e-13  # a decoder's priors need no mending above this, and its resume key must not move
+_FAINT = 1e-13  # a decoder's priors need no mending above this, and its resume key must not move
+_INEXACT = 1e-8  # below this, a rate that an estimate multiplies out would lose its seventh digit
 _CHANNELS = ("DEPOLARIZE1", "DEPOLARIZE2", "PAULI_CHANNEL_1")
 _ARGUMENTS = re.compile(rf"^ *(?:{'|'.join(_CHANNELS)})(?:\[[^\]]*\])?\(([^)]*)\)", re.MULTILINE)
 _ONE_QUBIT = re.compile(r"^ *PAULI_CHANNEL_1(?:\[[^\]]*\])?\(([^)]*)\)", re.MULTILINE)
 _DIGITS = 1 + 1e-4  # a circuit's text has six digits to a probability
 
 
-def has_faint_noise(circuit: stim.Circuit, below: float = FAINT) -> bool:
+def _has_faint_noise(circuit: stim.Circuit, below: float) -> bool:
     lists = set(_ARGUMENTS.findall(str(circuit)))
     return any(0 < float(rate) < below for rates in lists for rate in rates.split(","))
 
 
-def without_rounding(circuit: stim.Circuit, below: float = FAINT) -> stim.Circuit:
+def without_rounding(circuit: stim.Circuit, below: float = _FAINT) -> stim.Circuit:
     """The circuit to model with `approximate_disjoint_errors`: itself, unless a rate is faint.
 
     >>> faint = stim.Circuit("DEPOLARIZE1(3e-20) 0\\nM 0\\nDETECTOR rec[-1]")
@@ -31,20 +34,35 @@ def without_rounding(circuit: stim.Circuit, below: float = FAINT) -> stim.Circui
     >>> f"{dem[0].args_copy()[0]:.6g}"
     '2e-20'
     """
-    if not has_faint_noise(circuit, below):
-        return circuit
+    is_faint = _has_faint_noise(circuit, below)
+    return _rewritten(circuit, below, circuit.num_qubits) if is_faint else circuit
+
+
+def _rewritten(circuit: stim.Circuit, below: float, spare: int) -> stim.Circuit:
     mended = stim.Circuit()
     for step in circuit:
         if isinstance(step, stim.CircuitRepeatBlock):
-            body = without_rounding(step.body_copy(), below)
+            body = _rewritten(step.body_copy(), below, spare)
             step = stim.CircuitRepeatBlock(step.repeat_count, body, tag=step.tag)
         elif step.name in _CHANNELS and any(0 < rate < below for rate in step.gate_args_copy()):
-            step = _as_terms(step)
+            step = _as_terms(step, spare)
         mended.append(step)
     return mended
 
 
-def _as_terms(channel: stim.CircuitInstruction) -> stim.CircuitInstruction:
+def amplified(circuit: stim.Circuit) -> stim.Circuit:
+    """The same channels, none of them faint, for Stim to say where a fault can happen."""
+    if not _has_faint_noise(circuit, _FAINT):
+        return circuit
+
+    def louder(channel: re.Match[str]) -> str:
+        rates = (str(float(rate) and max(float(rate), _INEXACT)) for rate in channel[1].split(","))
+        return f"{channel.string[channel.start() : channel.start(1)]}{','.join(rates)})"
+
+    return stim.Circuit(_ARGUMENTS.sub(louder, str(circuit)))
+
+
+def _as_terms(channel: stim.CircuitInstruction, spare: int) -> stim.CircuitInstruction:
     rates, qubits = channel.gate_args_copy(), [target.value for target in channel.targets_copy()]
     if channel.name == "DEPOLARIZE2":
         terms = [rates[0] / 15] * 15
@@ -53,8 +71,9 @@ def _as_terms(channel: stim.CircuitInstruction) -> stim.CircuitInstruction:
     else:
         x, y, z = rates if len(rates) == 3 else [rates[0] / 3] * 3
         terms = [_independent(x, y, z), _independent(y, z, x), _independent(z, x, y), *[0.0] * 12]
-        # These terms are IX, IY and IZ, so any other qubit will do as the first of the pair.
-        qubits = [each for qubit in qubits for each in (int(not qubit), qubit)]
+        # These terms are IX, IY and IZ, and the first of each pair is a qubit that nothing else
+        # touches. With any other, Stim would split errors into pieces that belong to that qubit.
+        qubits = [each for qubit in qubits for each in (spare, qubit)]
     return stim.CircuitInstruction("PAULI_CHANNEL_2", qubits, terms, tag=channel.tag)
 
 
@@ -77,6 +96,19 @@ def exact_error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel | None:
     if not all(_factors(*map(float, channel.split(","))) for channel in channels):
         return None
     try:
-        return circuit.detector_error_model()
+        dem = circuit.detector_error_model()
     except ValueError:
         return None
+    if (mended := without_rounding(circuit, _INEXACT)) is circuit:
+        return dem
+    return mended.detector_error_model(approximate_disjoint_errors=True)
+
+
+def is_rounded(dem: stim.DetectorErrorModel, circuit: stim.Circuit) -> bool:
+    """Whether this is the model that sinter makes of a circuit with faint noise."""
+    if not _has_faint_noise(circuit, _FAINT):
+        return False
+    model = partial(circuit.detector_error_model, approximate_disjoint_errors=True)
+    with contextlib.suppress(ValueError):
+        return dem == model(decompose_errors="^" in str(dem))
+    return False

@@ -3,9 +3,11 @@
 One stratum is sampled at a time, for one circuit or for several that differ only in their rates.
 """
 
+import contextlib
+import os
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import sinter
@@ -13,22 +15,22 @@ import stim
 
 from qds_stim.bits import Bytes, Floats, Indices
 from qds_stim.circuits.description import Description
-from qds_stim.decoders.registry import find_decoder
+from qds_stim.decoders.guard import GuardedDecoder
+from qds_stim.decoders.registry import (
+    Decoder,
+    compile_decoder,
+    find_decoder,
+    record_of,
+    reviewed_error_model,
+)
 from qds_stim.decoders.two_step import CompiledTwoStep
 from qds_stim.errors import InputError, require_int, require_number, require_type, unknown_name
-from qds_stim.faults.evaluator import (
-    DISCARDED,
-    RIGHT,
-    WRONG,
-    Evaluator,
-    Judge,
-    Pace,
-    default_decoder,
-    find_description,
-    judge_for,
-)
+from qds_stim.faults.decoder_process import DecoderProcess
+from qds_stim.faults.evaluator import DISCARDED, RIGHT, WRONG, Evaluator, Judge, Pace
 from qds_stim.faults.strata import (
     FIRST_SAMPLES,
+    SMALLEST_RATE,
+    UNDERFLOW,
     Cell,
     CircuitFaults,
     Masses,
@@ -37,9 +39,14 @@ from qds_stim.faults.strata import (
     circuit_faults,
     weight_distribution,
 )
+from qds_stim.faults.subject import decoder_for, find_description, rejecting_mask
+from qds_stim.jit import compile_times
+from qds_stim.progress import working
 
 FAILURES = ("logical", "syndrome")
 _TABLE_SAMPLES = 20_000
+_LEAST_SHARE = 0.2  # of the seconds, for sampling after a setup that took longer than the rest
+_QUICK_FAULTS = 2_000  # with no more, a decoder that can stall is still prompt
 
 
 @dataclass
@@ -84,7 +91,8 @@ def _masses(circuits: Sequence[CircuitFaults]) -> list[Masses]:
     for (data, data_tail), (flips, flip_tail) in found:
         grid = np.zeros(shape)
         grid[: len(data), : len(flips)] = np.outer(data, flips)
-        masses.append(Masses(grid, data_tail + flip_tail))
+        lost = UNDERFLOW * (grid[: len(data), : len(flips)] < UNDERFLOW).any()
+        masses.append(Masses(grid, data_tail + flip_tail + lost))
     return masses
 
 
@@ -92,11 +100,41 @@ def _harmless_flips(judge: Judge, faults: CircuitFaults) -> int:
     """How many flips the decoder is known to undo, whatever else happens."""
     kinds = faults.data, faults.flips
     is_small = sum(kind.count(1) for kind in kinds) * faults.effects.width < 10**7
-    decoder = getattr(judge.decoder, "inner", None)
+    decoder = judge.decoder.inner if isinstance(judge.decoder, GuardedDecoder) else None
     if not (isinstance(decoder, CompiledTwoStep) and is_small and judge.postselected is None):
         return 0
     singles = (kind.unrank(1, np.arange(int(kind.count(1))))[0] for kind in kinds)
     return decoder.harmless_flips(*(faults.effects.shots(sets)[0] for sets in singles))
+
+
+def _needs_process(decoder: Decoder, faults: CircuitFaults) -> bool:
+    """Another process can be given a decoder only by name, and a pipe only on POSIX."""
+    record = decoder.record
+    is_large = len(faults.data.odds) + len(faults.flips.odds) > _QUICK_FAULTS
+    return record.can_stall and is_large and record is record_of(record.name) and os.name == "posix"
+
+
+@dataclass(frozen=True)
+class _Question:
+    """Which rate is asked for. `estimate` describes the fields."""
+
+    decoder: str | sinter.Decoder | None
+    failure: str
+    postselect: bool | None
+    min_odds: float | None
+
+    def decoder_for(self, circuit: stim.Circuit) -> Decoder:
+        found = decoder_for(
+            circuit, self.decoder, postselect=self.postselect, min_odds=self.min_odds
+        )
+        if self.failure == "syndrome" and found.min_odds is not None:
+            raise InputError(
+                "Syndrome errors count every shot that the decoder discards as a failure, so they "
+                "cannot be combined with min_odds."
+            )
+        if self.failure == "syndrome" and found.name == "qds-two-step":
+            return find_decoder("qds-two-step-discard", postselect=found.postselect)
+        return found
 
 
 class _Survey:
@@ -105,35 +143,34 @@ class _Survey:
     Attributes:
         points: One for each circuit.
         harmless: This many flips change no verdict, so their strata need no samples.
+        process: The decoder, if it is in a process of its own, which cleanup ends.
     """
 
     def __init__(
-        self,
-        circuits: Sequence[stim.Circuit],
-        decoder: str | sinter.Decoder | None,
-        failure: str,
-        postselect: bool,
+        self, circuits: Sequence[stim.Circuit], question: _Question, cleanup: contextlib.ExitStack
     ) -> None:
         for circuit in circuits:
             require_type("A circuit", circuit, stim.Circuit)
         description = find_description(circuits[0])
-        compared = _compared(failure, description)
+        compared = _compared(question.failure, description)
         self._discards_fail = compared is not None
-        decoder = default_decoder(circuits[0], description) if decoder is None else decoder
-        two_step = "qds-two-step", find_decoder("qds-two-step", postselect=postselect)
-        if self._discards_fail and decoder in two_step:
-            decoder = "qds-two-step-discard"
-        every = _alike_faults(circuits, description)
-        masses = _masses(every)
+        decoder = question.decoder_for(circuits[0])
+        with working("Listing the faults"):
+            every = _alike_faults(circuits, description)
+            masses = _masses(every)
         # At the highest rates, the probabilities of heavy sets are the furthest from underflow.
         self._faults = faults = max(every, key=lambda each: each.expected)
-        judges = [
-            replace(judge_for(circuit, decoder, postselect=postselect), compared=compared)
-            for circuit in circuits
-        ]
+        self.process: DecoderProcess | None = None
+        if len(circuits) == 1 and _needs_process(decoder, faults):
+            self.process = DecoderProcess(decoder, reviewed_error_model(decoder, circuits[0]))
+            cleanup.callback(self.process.close)
+        compiled = [self.process or compile_decoder(decoder, circuit) for circuit in circuits]
+        mask = rejecting_mask(circuits[0], question.postselect)
+        judges = [Judge(each, mask, compared=compared) for each in compiled]
         self.harmless = min(_harmless_flips(judge, faults) for judge in judges)
+        can_discard = mask is not None or decoder.min_odds is not None
         self.points = [
-            _Point(judge, own, Tally(own.grid.shape, self.harmless), judge.postselected is not None)
+            _Point(judge, own, Tally(own.grid.shape, self.harmless), can_discard)
             for judge, own in zip(judges, masses, strict=True)
         ]
         self._paces: dict[Cell, Pace] = {}
@@ -172,9 +209,9 @@ class _Survey:
         for point, fates in zip(points, totals.tolist(), strict=True):
             failed = fates[WRONG] + fates[DISCARDED] * self._discards_fail
             point.can_discard |= fates[DISCARDED] > 0 and not self._discards_fail
-            if not is_listed:
+            if done and not is_listed:
                 point.tally.add_samples(cell, done, int(failed), int(failed + fates[RIGHT]))
-            elif done == count:
+            elif is_listed and done == count:
                 point.tally.set_exact(cell, count, failed, failed + fates[RIGHT])
         return done
 
@@ -190,6 +227,11 @@ class Estimate:
         kept: The share of shots that postselection and the decoder keep.
         samples: The sets of faults decoded.
         table: The paper's p_L, by (data faults, flips), for the strata that were sampled.
+
+    >>> circuit = stim.Circuit("X_ERROR(0.25) 0\\nM 0\\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    >>> found = estimate(circuit, "vacuous")
+    >>> round(found.rate, 9), found.kept, found.table[1, 0].rate
+    (0.25, 1.0, 1.0)
     """
 
     rate: float
@@ -216,27 +258,64 @@ class _Rules:
         require_int("max_samples", self.max_samples, 1, 10**18)
 
     def are_met(self, now: Estimate) -> bool:
-        return max(now.high - now.rate, now.rate - now.low) <= self.precision * now.rate
+        width = max(now.high - now.rate, now.rate - now.low)
+        return width <= self.precision * now.rate or now.high < SMALLEST_RATE
+
+    def extended(self, deadline: float) -> float:
+        """A setup that could not be interrupted is not left with nothing to show for it."""
+        return max(deadline, time.monotonic() + _LEAST_SHARE * self.seconds)
 
 
 def _run(
-    survey: _Survey,
+    circuits: Sequence[stim.Circuit],
+    question: _Question,
     rules: _Rules,
     table_up_to: Cell = (0, 0),
     progress: Callable[[Estimate], None] | None = None,
 ) -> list[Estimate]:
-    rng, spent, unsettled = np.random.default_rng(rules.seed), 0, survey.points
+    """The clock runs from the start, but not while kernels compile or a table is filled."""
+    rng, deadline = np.random.default_rng(rules.seed), time.monotonic() + rules.seconds
+    with contextlib.ExitStack() as cleanup:
+        with compile_times() as compiling:
+            survey = _Survey(circuits, question, cleanup)
+            if survey.process and not any(table_up_to):
+                survey.process.deadline = rules.extended(deadline)
+            with working("Building the decoder"):
+                spent = survey.refine(survey.points, (0, 0), 1, rng)
+        if not spent:
+            raise InputError(
+                f"The {rules.seconds:.2g} seconds ran out while the decoder was being built: allow "
+                "more, or use a decoder such as qds-beam."
+            )
+        start = time.monotonic()
+        asked = survey.points[0].masses.grid[: table_up_to[0] + 1, : table_up_to[1] + 1]
+        for w_q, w_s in np.ndindex(asked.shape):
+            if (w_q or w_s) and not 0 < w_s <= survey.harmless:
+                spent += survey.refine(survey.points, (w_q, w_s), _TABLE_SAMPLES, rng)
+        deadline = rules.extended(deadline + sum(compiling) + time.monotonic() - start)
+        if survey.process:
+            survey.process.deadline = deadline
+        found = _narrow(survey, rules, spent, rng, deadline, progress)
+    if any(0 < each.high < SMALLEST_RATE for each in found):
+        raise InputError(f"This rate is below {SMALLEST_RATE:g}, the least that can be estimated.")
+    return found
+
+
+def _narrow(
+    survey: _Survey,
+    rules: _Rules,
+    spent: int,
+    rng: np.random.Generator,
+    deadline: float,
+    progress: Callable[[Estimate], None] | None,
+) -> list[Estimate]:
+    """Samples where that narrows the intervals most, until a rule says to stop."""
+    unsettled = survey.points
 
     def result(point: _Point, *, with_table: bool = False) -> Estimate:
         numbers = point.tally.result(point.masses, can_discard=point.can_discard)
         return Estimate(*numbers, spent, point.tally.table(point.masses) if with_table else {})
 
-    # These come before the clock starts, and so does compiling the kernels.
-    asked = unsettled[0].masses.grid[: table_up_to[0] + 1, : table_up_to[1] + 1]
-    for w_q, w_s in np.ndindex(asked.shape):
-        if not 0 < w_s <= survey.harmless:
-            spent += survey.refine(unsettled, (w_q, w_s), _TABLE_SAMPLES, rng)
-    deadline = time.monotonic() + rules.seconds
     while spent < rules.max_samples and time.monotonic() <= deadline:
         found = [(p, now) for p in unsettled if not rules.are_met(now := result(p))]
         unsettled = [point for point, _ in found]
@@ -257,7 +336,8 @@ def estimate(
     decoder: str | sinter.Decoder | None = None,
     *,
     failure: str = "logical",
-    postselect: bool = True,
+    postselect: bool | None = None,
+    min_odds: float | None = None,
     precision: float = 0.01,
     seconds: float = 10.0,
     max_samples: int = 10**18,
@@ -269,17 +349,27 @@ def estimate(
 
     Args:
         circuit: Any Stim circuit whose noise is a list of independent faults.
-        decoder: A name that `collect` knows, or any sinter decoder. The default is qds-two-step
-            for our circuits. For others it is qds-matching if that suits, and else bposd.
+        decoder: A name that `collect` knows, 'auto', or any sinter decoder. The default is the
+            first that suits of qds-two-step, qds-matching and qds-beam, and with min_odds 'auto'.
         failure: 'logical' counts what sinter counts. 'syndrome' counts a wrong decoded syndrome or
             a failed step 1, in a single_shot circuit.
-        postselect: Whether shots in which the check of a cat fires are discarded.
+        postselect: Whether to discard the shots that fire a detector with a non-zero 4th
+            coordinate. By default they are, unless those coordinates look like colours.
+        min_odds: Discard a shot whose best answer is not this many times as likely as the next.
         precision: Stop once both ends of the interval are within this fraction of the rate.
-        seconds: Stop after this long. Only this rule makes a seeded result vary.
+        seconds: Stop after this long, building the decoder included. Only this rule makes a seeded
+            result vary.
         max_samples: Start nothing new after this many sets of faults.
         seed: Seeds the samples.
         table_up_to: Fill the table at least up to these (w_q, w_s), however unlikely they are.
         progress: Called with the estimate so far.
+
+    Returns:
+        The rate among the shots that are kept, its interval, and the share kept.
+
+    Raises:
+        InputError: If the noise is no list of independent faults, a shot has over 100 of one kind,
+            the rate is below 1e-250, or the decoder does not suit or is not built in time.
 
     >>> import qds_stim as qds
     >>> plan = qds.MeasurementPlan.bch(qds.StabilizerCode.from_name("steane"), t=3)
@@ -288,7 +378,8 @@ def estimate(
     '3e-11'
     """
     rules = _Rules(precision, seconds, seed, max_samples)
-    return _run(_Survey([circuit], decoder, failure, postselect), rules, table_up_to, progress)[0]
+    question = _Question(decoder, failure, postselect, min_odds)
+    return _run([circuit], question, rules, table_up_to, progress)[0]
 
 
 def estimate_curve(
@@ -296,7 +387,8 @@ def estimate_curve(
     decoder: str | sinter.Decoder | None = None,
     *,
     failure: str = "logical",
-    postselect: bool = True,
+    postselect: bool | None = None,
+    min_odds: float | None = None,
     precision: float = 0.01,
     seconds: float = 10.0,
     seed: int = 0,
@@ -306,8 +398,19 @@ def estimate_curve(
     That needs the faults within each stratum to be distributed alike in every circuit, as they are
     under uniform noise. Each circuit's decoder has that circuit's priors, so the rates are those
     of `estimate`. Arguments are as in `estimate`, and seconds is for the whole curve.
+
+    Returns:
+        An estimate for each circuit, in their order.
+
+    Raises:
+        InputError: As `estimate` does, and if the circuits do not distribute their faults alike.
+
+    >>> text = "X_ERROR({}) 0\\nM 0\\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    >>> circuits = [stim.Circuit(text.format(p)) for p in (0.1, 1e-9)]
+    >>> [f"{found.rate:.3g}" for found in estimate_curve(circuits, "vacuous")]
+    ['0.1', '1e-09']
     """
     if not circuits:
         raise InputError("A curve needs at least one circuit.")
     rules = _Rules(precision, seconds, seed)
-    return _run(_Survey(circuits, decoder, failure, postselect), rules)
+    return _run(circuits, _Question(decoder, failure, postselect, min_odds), rules)

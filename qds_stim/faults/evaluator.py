@@ -14,20 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 import sinter
-import stim
 
 from qds_stim.bits import Bytes, Flags, Floats, Indices, nonzero_rows
-from qds_stim.circuits.description import Description
-from qds_stim.decoders.registry import (
-    compile_decoder,
-    error_model_for,
-    postselection_mask,
-    require_suitable,
-)
-from qds_stim.decoders.verdicts import FAILED
-from qds_stim.error_models.described_model import detector_slots
-from qds_stim.error_models.fault_list import plain_error_model
-from qds_stim.errors import InputError, require_type
+from qds_stim.decoders.interface import FAILED
 from qds_stim.faults.fault_sets import Effects
 
 BATCH_SECONDS = 0.1
@@ -40,6 +29,10 @@ RIGHT, WRONG, DISCARDED, REJECTED = FATES = range(4)
 
 # Gives the sets of faults with these numbers, and their weights unless each counts once.
 SetSource = Callable[[Indices], tuple[Indices, Floats | None]]
+
+
+class OutOfTime(Exception):
+    """A decoder was stopped at the deadline, in the middle of its work."""
 
 
 class Pace:
@@ -164,46 +157,17 @@ class Evaluator:
         for start in numbers[:: pace.most]:
             sets, weights = source(np.arange(start, min(start + pace.most, numbers.stop)))
             fates, stop = np.empty((len(self._judges), len(sets)), np.uint8), 0
-            for part in pace.batches(len(sets), deadline):
-                shots, stop = self._effects.shots(sets[part]), part.stop
-                for row, judge in zip(fates, self._judges, strict=True):
-                    row[part] = judge.fates(*shots)
-                if watch:
-                    watch(sets[part], fates[:, part])
+            with contextlib.suppress(OutOfTime):
+                for part in pace.batches(len(sets), deadline):
+                    shots = self._effects.shots(sets[part])
+                    for row, judge in zip(fates, self._judges, strict=True):
+                        row[part] = judge.fates(*shots)
+                    stop = part.stop
+                    if watch:
+                        watch(sets[part], fates[:, part])
             for total, row in zip(sums, fates[:, :stop], strict=True):
                 total += count_fates(row, None if weights is None else weights[:stop])
             done += stop
             if time.monotonic() > deadline:
                 break
         return Totals(done, sums)
-
-
-def find_description(circuit: stim.Circuit) -> Description | None:
-    """None for a circuit from elsewhere. Leaving the noise out makes this quick."""
-    require_type("circuit", circuit, stim.Circuit)
-    dem = plain_error_model(circuit.without_noise())
-    if Description.is_in(dem):
-        description = Description.from_dem(dem)
-        detector_slots(dem, description)  # refuses a circuit that no longer matches it
-        return description
-    if not circuit.num_observables:
-        raise InputError(
-            "This circuit was not made by qds_stim, and has no observable for a decoder to predict."
-        )
-    return None
-
-
-def default_decoder(circuit: stim.Circuit, description: Description | None) -> str:
-    """The paper's decoder for our circuits. Others get matching if it suits them, else BP-OSD."""
-    if description:
-        return "qds-two-step"
-    with contextlib.suppress(InputError):
-        require_suitable("qds-matching", error_model_for("qds-matching", circuit))
-        return "qds-matching"
-    return "bposd"
-
-
-def judge_for(circuit: stim.Circuit, decoder: str | sinter.Decoder, *, postselect: bool) -> Judge:
-    """Builds the decoder, and finds the circuit's postselection."""
-    compiled = compile_decoder(decoder, circuit, postselect=postselect)
-    return Judge(compiled, postselection_mask(circuit) if postselect else None)

@@ -13,19 +13,15 @@ from qds_stim import paulis
 from qds_stim.bits import Bytes, Indices
 from qds_stim.circuits.description import Description
 from qds_stim.circuits.redrawn_cats import REDRAWN_TAG
+from qds_stim.decoders.registry import compile_decoder
+from qds_stim.error_models.faint_noise import amplified
 from qds_stim.error_models.fault_list import FaultList, plain_error_model
+from qds_stim.error_models.parsed_model import ParsedModel
 from qds_stim.errors import InputError, require_int
-from qds_stim.faults.evaluator import (
-    DISCARDED,
-    REJECTED,
-    WRONG,
-    Evaluator,
-    Pace,
-    default_decoder,
-    find_description,
-    judge_for,
-)
+from qds_stim.faults.evaluator import DISCARDED, REJECTED, WRONG, Evaluator, Judge, Pace
 from qds_stim.faults.fault_sets import Effects, FaultSets
+from qds_stim.faults.subject import decoder_for, find_description, rejecting_mask
+from qds_stim.progress import working
 
 MAX_FAULT_SETS = 100_000_000
 DEFAULT_SAMPLES = 1_000_000
@@ -107,7 +103,7 @@ def _find_places(
     """A place for each chosen one of the circuit's faults."""
     if not chosen:
         return {}
-    flat, detectors = circuit.flattened(), faults.detectors
+    flat, detectors = amplified(circuit).flattened(), faults.detectors
     names = {}
     for fault in chosen:
         columns = sorted(faults.effects[[fault]].indices)
@@ -139,6 +135,10 @@ class FaultReport:
         checked_by_size: The sets of 1, 2, ... faults that were tried.
         sets_by_size: The sets of 1, 2, ... faults that there are.
         sampled_sizes: The sizes whose sets were drawn at random, and so not all tried.
+
+    >>> circuit = stim.Circuit("X_ERROR(0.1) 0\\nM 0\\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    >>> print(*check_faults(circuit, "vacuous").examples[0])
+    tick 0: X0 at X_ERROR 0
     """
 
     checked: int
@@ -162,7 +162,7 @@ def _sets_to_try(totals: list[int], samples: int | None) -> list[int]:
 
 
 def _distinct_faults(circuit: stim.Circuit) -> FaultList:
-    faults = FaultList.from_dem(plain_error_model(circuit))
+    faults = ParsedModel.of(plain_error_model(circuit)).faults
     if not faults.tags:
         raise InputError("This circuit has no noise, so it has no faults to check.")
     if REDRAWN_TAG in faults.tags:
@@ -178,7 +178,8 @@ def check_faults(
     decoder: str | sinter.Decoder | None = None,
     *,
     max_faults: int = 1,
-    postselect: bool = True,
+    postselect: bool | None = None,
+    min_odds: float | None = None,
     max_examples: int = 5,
     samples: int | None = None,
     seed: int = 0,
@@ -188,14 +189,28 @@ def check_faults(
 
     Args:
         circuit: Any noisy Stim circuit.
-        decoder: A name that `collect` knows, or any sinter decoder. The default is `estimate`'s.
+        decoder: A name that `collect` knows, 'auto', or any sinter decoder. The default is
+            `estimate`'s.
         max_faults: The size of the largest sets.
-        postselect: Whether a fault that fires the check of a cat is discarded.
+        postselect: As for `estimate`.
+        min_odds: Discard a set whose best answer is not this many times as likely as the next.
         max_examples: How many failing sets to locate in the circuit.
         samples: A size with more sets than this gets this many, drawn uniformly. By default up to
             100,000,000 sets are listed in all, and each size beyond that gets 1,000,000 draws.
         seed: Seeds the draws.
         progress: Called with the sets done and their total.
+
+    Returns:
+        The counts of sets that fail and that are discarded, with examples.
+
+    Raises:
+        InputError: If the circuit has no noise or has redrawn cats, or the decoder does not suit.
+
+    >>> code = stim.Circuit.generated(
+    ...     "repetition_code:memory", distance=3, rounds=1, before_round_data_depolarization=0.01
+    ... )
+    >>> check_faults(code, "pymatching", max_faults=2).failing_by_size
+    (0, 3)
     """
     require_int("max_faults", max_faults, 1, 16)
     require_int("max_examples", max_examples, 0, 10_000)
@@ -203,9 +218,10 @@ def check_faults(
     description, faults = find_description(circuit), _distinct_faults(circuit)
     totals = [math.comb(len(faults.tags), size) for size in range(1, max_faults + 1)]
     tries = _sets_to_try(totals, samples)
-    decoder = default_decoder(circuit, description) if decoder is None else decoder
+    found = decoder_for(circuit, decoder, postselect=postselect, min_odds=min_odds)
+    judge = Judge(compile_decoder(found, circuit), rejecting_mask(circuit, postselect))
     effects = Effects(faults.effects, faults.detectors)
-    evaluator = Evaluator(effects, [judge_for(circuit, decoder, postselect=postselect)])
+    evaluator = Evaluator(effects, [judge])
     uniform = FaultSets(np.full(len(faults.tags), 0.5))
     sampled = tuple(size for size, count in enumerate(tries, 1) if count < totals[size - 1])
     failing, discarded, done, pace = [], 0, 0, None
@@ -230,7 +246,9 @@ def check_faults(
         failing.append(int(counts[WRONG]))
         discarded += int(counts[DISCARDED] + counts[REJECTED])
     shown = list(examples)[:max_examples]
-    places = _find_places(circuit, description, faults, {fault for each in shown for fault in each})
+    with working("Finding the examples in the circuit"):
+        chosen = {fault for each in shown for fault in each}
+        places = _find_places(circuit, description, faults, chosen)
     located = tuple(tuple(places[fault] for fault in example) for example in shown)
     return FaultReport(
         done, sum(failing), discarded, tuple(failing), located, tuple(tries), tuple(totals), sampled

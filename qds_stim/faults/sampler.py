@@ -16,19 +16,19 @@ import sinter
 import stim
 
 from qds_stim.bits import Bytes, Floats, Indices
-from qds_stim.decoders.adapters import Decoder, sinter_decoders
 from qds_stim.decoders.registry import (
+    Decoder,
     compile_for_dem,
     error_model_for,
     find_decoder,
-    is_repeatable,
-    postselection_mask,
     record_of,
+    sinter_decoders,
 )
-from qds_stim.decoders.review import review_sinters_model
 from qds_stim.decoders.revisions import revision_counts, revision_for
-from qds_stim.error_models.faint_noise import exact_error_model
+from qds_stim.error_models.faint_noise import exact_error_model, is_rounded
 from qds_stim.error_models.fault_list import FaultList
+from qds_stim.error_models.postselection import postselection_mask
+from qds_stim.error_models.review import review_sinters_model
 from qds_stim.errors import require_int
 from qds_stim.faults.evaluator import (
     DISCARDED,
@@ -205,12 +205,11 @@ class _Simulator:
         return shots, int(wrong), int(lost)
 
 
-def _watched(circuit: stim.Circuit, judge: Judge) -> Bytes:
+def _watched(circuit: stim.Circuit, reads: Bytes | None, postselected: Bytes | None) -> Bytes:
     """The packed detectors on which a shot's fate, or a warning of a fired check, can depend."""
-    reads = getattr(getattr(judge.decoder, "inner", None), "reads", None)
     if reads is None:
         return np.full(-(-circuit.num_detectors // 8), 0xFF, np.uint8)
-    masks = reads, judge.postselected, postselection_mask(circuit)
+    masks = reads, postselected, postselection_mask(circuit)
     return np.bitwise_or.reduce([mask for mask in masks if mask is not None])
 
 
@@ -231,22 +230,27 @@ class CompiledSkippingSampler(sinter.CompiledSampler):
         circuit = task.circuit
         if circuit is None:
             circuit = stim.Circuit.from_file(str(task.circuit_path))
-        dem = error_model_for(decoder, circuit, task.detector_error_model)
+        given = task.detector_error_model
+        if given is not None and is_rounded(given, circuit):
+            given = None
+        dem = error_model_for(decoder, circuit, given)
         if isinstance(decoder, Decoder):
             review_sinters_model(circuit, dem)
         self._revision = revision_for(record_of(decoder), dem)
         if isinstance(task.json_metadata, dict):  # so that one resume key means one experiment
             decoder = find_decoder(decoder, min_odds=task.json_metadata.get("min_odds"))
         masks = task.postselection_mask, task.postselected_observables_mask
-        self._judge = Judge(compile_for_dem(decoder, dem), *masks)
+        compiled = compile_for_dem(decoder, dem)
+        self._judge = Judge(compiled, *masks)
         self._circuit, self._rng = circuit, np.random.default_rng(seed)
         self._simulator = _Simulator(circuit, self._judge, self._rng)
         self._skipper: _Skipper | None = None
         self._shots = self._errors = 0
 
         # The noisier the circuit, the less there is to skip, and the later its faults are read.
-        self._watched = _watched(circuit, self._judge)
-        quiet = self._simulator.quiet_share(self._watched) if skip and is_repeatable(decoder) else 0
+        self._watched = _watched(circuit, compiled.reads, task.postselection_mask)
+        may_skip = skip and compiled.record.is_repeatable
+        quiet = self._simulator.quiet_share(self._watched) if may_skip else 0
         self._wait = _PATIENCE * dem.num_errors * (quiet < WORTHWHILE) if quiet else math.inf
         self._read_faults_when_due()
 
@@ -317,7 +321,11 @@ class SkippingSampler(sinter.Sampler):
 def sinter_samplers() -> dict[str, sinter.Sampler]:
     """The decoders as samplers, for `--custom_decoders_module_function qds_stim:sinter_samplers`.
 
-    They give the counts of `sinter_decoders()` under the same resume keys, far faster at low noise.
+    They give the counts of `sinter_decoders()` under the same resume keys, far faster at low noise,
+    and record each decoder's revision in `custom_counts`.
+
+    Returns:
+        A sampler for each of those names. Compiling one raises InputError where its decoder would.
 
     >>> list(sinter_samplers()) == list(sinter_decoders())
     True

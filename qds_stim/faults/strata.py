@@ -15,7 +15,7 @@ from scipy.special import gammaincinv
 
 from qds_stim.bits import Floats
 from qds_stim.circuits.description import Description
-from qds_stim.error_models.described_model import Model, detector_slots
+from qds_stim.error_models.described_model import DescribedModel, detector_slots
 from qds_stim.error_models.faint_noise import exact_error_model
 from qds_stim.error_models.fault_list import FaultList
 from qds_stim.errors import InputError
@@ -24,6 +24,9 @@ from qds_stim.intervals import binomial_interval
 
 _MOST_EXPECTED_FAULTS = 100
 _NEGLIGIBLE = 1e-60
+_FEWEST_WEIGHTS = 16  # at faint noise, the weight that fails first can itself be negligible
+SMALLEST_RATE = 1e-250
+UNDERFLOW = 1e-280  # a probability below this may have lost its digits
 _TAG = "qds_stim location "
 FIRST_SAMPLES = 256
 
@@ -63,11 +66,15 @@ def weight_distribution(faults: FaultSets) -> tuple[Floats, float]:
     # sums[i] is over the sets among the first i locations. Only one weight is held at a time.
     sums = np.full(len(faults.odds) + 1, math.exp(np.log1p(-faults.probabilities).sum()))
     totals, tail = [sums[-1]], mean  # P(more than w) <= mean^(w+1) / (w+1)!
-    while tail > _NEGLIGIBLE and len(totals) <= len(faults.odds):
+    while len(totals) <= len(faults.odds):
+        if tail <= (_NEGLIGIBLE if len(totals) >= _FEWEST_WEIGHTS else UNDERFLOW):
+            return np.array(totals), max(tail, UNDERFLOW)
         sums = np.append(0, np.cumsum(faults.odds * sums[:-1]))
+        if not sums[-1]:  # the rest need several faults that are far fainter than the mean
+            return np.array(totals), UNDERFLOW
         totals.append(sums[-1])
         tail *= mean / len(totals)
-    return np.array(totals), tail * (len(totals) <= len(faults.odds))
+    return np.array(totals), 0.0
 
 
 def _mark_data_noise(circuit: stim.Circuit, n: int) -> tuple[stim.Circuit, list[float]]:
@@ -101,7 +108,7 @@ def circuit_faults(circuit: stim.Circuit, d: Description | None) -> CircuitFault
     faults = FaultList.from_dem(dem)
     damages = np.ones(len(faults.tags), bool)
     if d:
-        damages = Model(d, faults, *detector_slots(dem, d)).damages_data
+        damages = DescribedModel(d, faults, *detector_slots(dem, d)).damages_data
     if 1 in faults.probabilities:
         raise InputError("An estimate cannot weigh a fault that has probability 1, so use collect.")
     is_marked = np.array([tag.startswith(_TAG) for tag in faults.tags], bool)
@@ -157,6 +164,11 @@ class Masses:
     beyond: float
 
 
+def _length(values: Floats) -> float:
+    """The root of the sum of squares, which would underflow below 1e-160 if they were formed."""
+    return math.hypot(*values[values != 0].tolist())
+
+
 class Tally:
     """Per stratum: the share of shots that fail (row 0) and that are kept (row 1).
 
@@ -203,8 +215,8 @@ class Tally:
         unseen = masses.beyond + grid[self.samples == 0].sum()
         below, above = grid * self._below[row], grid * self._above[row]
         no_hits = self._hits[row] == 0
-        up = np.hypot(np.linalg.norm(above[~no_hits]), above[no_hits].max(initial=0)) + unseen
-        share, down = self._share[row], float(np.linalg.norm(below))
+        up = np.hypot(_length(above[~no_hits]), above[no_hits].max(initial=0)) + unseen
+        share, down = self._share[row], _length(below)
         sampled = (self.samples > 0) & ~self.exact
         parts = (grid * share)[sampled]
         if total := parts.sum():
@@ -231,7 +243,7 @@ class Tally:
         for row in range(1 + can_discard):
             value, _, above = self._sum(row, masses)
             widths = grid * np.maximum(self._above[row], self._below[row])
-            blame = widths * (widths / max(float(np.linalg.norm(widths)), 1e-300))
+            blame = widths * (widths / max(_length(widths), 1e-300))
             total += np.where(self.samples, blame, grid) / max(value + above, 1e-300)
         return total
 

@@ -8,7 +8,7 @@ import stim
 
 import qds_stim as qds
 from qds_stim.decoders.registry import DECODER_NAMES, compile_decoder, postselection_mask
-from qds_stim.decoders.verdicts import judge
+from qds_stim.faults.evaluator import DISCARDED, REJECTED, WRONG, Judge
 from qds_stim.intervals import binomial_interval
 from results.speed.circuits import plan, redrawn, stims_surface_code
 from results.speed.timing import REPEATS, Measurement, in_turns, processor_seconds
@@ -94,10 +94,10 @@ def errors_on_the_same_shots(p: float = 3e-3, shots: int = 2000) -> Iterator[Row
     sampler = circuit.compile_detector_sampler(seed=0)
     taken = sampler.sample(shots, separate_observables=True, bit_packed=True)
     for name in _WHOLE_HISTORY:
-        verdicts = judge(compile_decoder(name, circuit), *taken, postselection_mask(circuit))
+        fates = Judge(compile_decoder(name, circuit), postselection_mask(circuit)).fates(*taken)
         kept, errors = (
-            int((~verdicts.rejected).sum()),
-            int((verdicts.wrong | verdicts.discarded).sum()),
+            int((fates != REJECTED).sum()),
+            int(((fates == WRONG) | (fates == DISCARDED)).sum()),
         )
         low, high = binomial_interval(errors, kept)
         yield {"p": p, "decoder": name, "shots": kept, "errors": errors, "low": low, "high": high}

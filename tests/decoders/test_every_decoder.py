@@ -9,7 +9,7 @@ from oracles import count_errors, noise_of, plan_of, predict, sample
 
 import qds_stim as qds
 from qds_stim.decoders.registry import DECODER_NAMES, compile_decoder, find_decoder
-from qds_stim.decoders.verdicts import judge
+from qds_stim.faults.evaluator import Judge
 
 pytestmark = pytest.mark.parametrize("name", [name for name in DECODER_NAMES if name != "vacuous"])
 
@@ -99,10 +99,10 @@ def test_shots_of_the_wrong_width_are_refused(name):
 def test_impossible_shots_get_one_warning(name, capsys):
     circuit = memory(0.02, 0.02)
     shots = sample(circuit, 20)
-    judge(compile_decoder(name, circuit), *shots, None)
+    Judge(compile_decoder(name, circuit)).fates(*shots)
     assert not capsys.readouterr().err
     if is_ours(name):
         compiled = compile_decoder(name, circuit.without_noise())
         for _ in range(2):
-            judge(compiled, *shots, None)
+            Judge(compiled).fates(*shots)
         assert capsys.readouterr().err.count("impossible") == 1

@@ -16,8 +16,8 @@ from oracles import all_words, count_errors, is_plausible, noise_of, plan_of, pr
 import qds_stim as qds
 from qds_stim.collection.tasks import prepare_task
 from qds_stim.decoders.registry import compile_decoder, find_decoder, postselection_mask
-from qds_stim.decoders.verdicts import judge
 from qds_stim.error_models.fault_list import FaultList, impossibility_salts
+from qds_stim.faults.evaluator import DISCARDED, WRONG, Judge
 
 FLAG = "--postselect_detectors_with_non_zero_4th_coord"
 STEANE = plan_of("steane", "bch:3")
@@ -46,7 +46,7 @@ def test_a_task_with_its_own_model_gets_the_same_guards():
             sinter.Task(circuit=circuit, decoder="pymatching", detector_error_model=dem)
         )
         compiled = find_decoder("pymatching").compile_decoder_for_dem(dem=task.detector_error_model)
-        assert is_plausible(judge(compiled, events, flips, None).wrong.sum(), len(flips), rate)
+        assert is_plausible((Judge(compiled).fates(events, flips) == WRONG).sum(), len(flips), rate)
     assert rate < 8e-3
 
 
@@ -81,7 +81,8 @@ def test_a_fired_check_is_named_once_if_it_is_ignored(name, postselect, masked, 
     circuit = verified_cats()
     compiled = compile_decoder(name, circuit, postselect=postselect)
     for seed in range(2):
-        judge(compiled, *sample(circuit, 50, seed), postselection_mask(circuit) if masked else None)
+        mask = postselection_mask(circuit) if masked else None
+        Judge(compiled, mask).fates(*sample(circuit, 50, seed))
     assert capsys.readouterr().err.count(FLAG) == warnings
 
 
@@ -134,7 +135,7 @@ def test_our_own_circuits_get_none(code, extraction, capsys):
         plan = qds.MeasurementPlan.from_name(code, sm)
         circuit = qds.memory_circuit(plan, noise, rounds=rounds, extraction=extraction)
         compiled = compile_decoder("qds-two-step", circuit)
-        judge(compiled, *sample(circuit, 200), postselection_mask(circuit))
+        Judge(compiled, postselection_mask(circuit)).fates(*sample(circuit, 200))
     assert not capsys.readouterr().err
 
 
@@ -143,7 +144,7 @@ def test_a_shot_that_tesseract_gives_up_on_is_an_error(capfd):
     impatient = find_decoder("tesseract").record.library()
     impatient.pqlimit = 1
     events, flips = sample(circuit, 40)
-    verdicts = judge(compile_decoder(impatient, circuit), events, flips, None)
+    fates = Judge(compile_decoder(impatient, circuit)).fates(events, flips)
     search = impatient.compile_decoder_for_dem(dem=circuit.detector_error_model()).decoder
     assert not capfd.readouterr().out
     gave_up = []
@@ -151,8 +152,8 @@ def test_a_shot_that_tesseract_gives_up_on_is_an_error(capfd):
         search.decode(shot.astype(bool))
         gave_up.append(search.low_confidence_flag)
     assert sum(gave_up) > 20
-    assert verdicts.wrong[gave_up].all()
-    assert not verdicts.discarded.any()
+    assert (fates == WRONG)[gave_up].all()
+    assert not (fates == DISCARDED).any()
 
 
 def test_tesseract_keeps_out_of_json(tmp_path):

@@ -6,7 +6,7 @@ from oracles import count_errors, noise_of, plan_of, sample
 
 import qds_stim as qds
 from qds_stim.decoders.registry import compile_decoder, postselection_mask
-from qds_stim.decoders.verdicts import judge
+from qds_stim.faults.evaluator import WRONG, Judge
 
 
 def stims(task, p=5e-3):
@@ -38,7 +38,7 @@ def test_as_accurate_as_pymatching_on_the_same_shots(build):
     circuit = build()
     shots, mask = sample(circuit, 30_000), postselection_mask(circuit)
     ours, theirs = (
-        judge(compile_decoder(name, circuit), *shots, mask).wrong
+        Judge(compile_decoder(name, circuit), mask).fates(*shots) == WRONG
         for name in ("qds-matching", "pymatching")
     )
     only_ours, only_theirs = (ours & ~theirs).sum(), (theirs & ~ours).sum()

@@ -1,4 +1,6 @@
 import json
+import types
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -18,6 +20,8 @@ from scipy.stats import binom
 
 import qds_stim as qds
 from qds_stim.circuits.noise import StandardNoise
+from qds_stim.error_models.fault_list import sinters_error_model
+from qds_stim.faults import estimates, evaluator
 from qds_stim.intervals import binomial_interval
 
 
@@ -214,3 +218,108 @@ def test_no_noise_and_too_much():
     )
     with pytest.raises(qds.InputError, match="independent faults"):
         qds.estimate(stim.Circuit(text))
+
+
+def bit_flip_code(noise, coordinates=("", "")):
+    return stim.Circuit(f"""
+        {noise}
+        M 0 1 2
+        DETECTOR{coordinates[0]} rec[-3] rec[-2]
+        DETECTOR{coordinates[1]} rec[-2] rec[-1]
+        OBSERVABLE_INCLUDE(0) rec[-1]
+    """)
+
+
+def test_colour_labels_are_postselected_only_when_asked(cli):
+    bit_flip_code("X_ERROR(0.01) 0 1 2", ("(0, 0, 0, 3)", "(1, 0, 0, 4)")).to_file("a.stim")
+    assert json.loads(cli("estimate a.stim --json"))["rate"] == pytest.approx(2.98e-4, rel=1e-2)
+    assert json.loads(cli("estimate a.stim --json --postselect"))["rate"] == pytest.approx(
+        0.01**3 / (0.01**3 + 0.99**3)
+    )
+    line = "faults a.stim --json --distance_seconds 0"
+    assert [json.loads(cli(f"{line} {f}"))["discarded"] for f in ("", "--postselect")] == [0, 3]
+
+
+@pytest.mark.parametrize("p", [1e-12, 1e-16, 1e-100])
+@pytest.mark.parametrize(
+    ("channel", "flips"),
+    [
+        ("DEPOLARIZE1({p}) 0 1 2", 2 / 3),
+        ("DEPOLARIZE2({p}) 0 3 1 4 2 5", 8 / 15),
+        ("REPEAT 2 {{\nPAULI_CHANNEL_1({p}, {p}, 1e-3) 0 1 2\n}}", 4),
+    ],
+)
+def test_faint_noise_against_a_closed_form(p, channel, flips):
+    """A majority of three fails at three times the square of the rate of flips."""
+    circuit = bit_flip_code(channel.format(p=p))
+    for decoder in ("pymatching", "bposd"):
+        found = qds.estimate(circuit, decoder, precision=1e-6, seconds=100)
+        assert (found.low, found.high) == pytest.approx([3 * (flips * p) ** 2] * 2, rel=1e-3, abs=0)
+    assert qds.check_faults(circuit, "pymatching", max_faults=2).failing_by_size == (0, 3)
+
+
+@pytest.mark.parametrize("decoder", ["qds-two-step", "qds-exact"])
+def test_a_curve_keeps_its_slope_down_to_faint_noise(decoder):
+    rates, plan = (1e-7, 1e-16, 1e-90), plan_of("five_qubit", "repeat:3")
+    circuits = [qds.single_shot_circuit(plan, qds.UniformNoise(p_data=p, p_meas=p)) for p in rates]
+    curve = qds.estimate_curve(circuits, decoder, seconds=100)
+    ratios = [found.rate / p**2 for found, p in zip(curve, rates, strict=True)]
+    assert ratios == pytest.approx([ratios[0]] * 3, rel=0.02)
+
+
+def test_faint_noise_is_split_into_the_same_edges_as_any_other():
+    rates = ("after_clifford_depolarization", "before_round_data_depolarization")
+    usual, faint = Counter(), Counter()
+    for p, found in ((1e-7, usual), (1e-17, faint)):
+        circuit = stim.Circuit.generated(
+            "surface_code:rotated_memory_x", distance=3, rounds=3, **dict.fromkeys(rates, p)
+        )
+        for error in sinters_error_model(circuit).flattened():
+            if error.type == "error":
+                found[frozenset(map(tuple, error.target_groups()))] += error.args_copy()[0] / p
+    assert faint == pytest.approx(usual, rel=1e-5)
+
+
+def test_one_faint_rate_among_ordinary_ones_and_a_rate_that_would_underflow():
+    # A flip of qubit 2 is always taken for flips of the other two.
+    circuit = bit_flip_code("X_ERROR(0.1) 0\nX_ERROR(0.01) 1\nDEPOLARIZE1(3e-30) 2")
+    assert qds.estimate(circuit, "pymatching").rate == pytest.approx(2e-30, rel=0.01, abs=0)
+    with pytest.raises(qds.InputError, match="below 1e-250"):
+        qds.estimate(bit_flip_code("DEPOLARIZE1(1e-200) 0 1 2"), "pymatching")
+
+
+def test_building_and_slow_shots_count_towards_the_seconds(monkeypatch):
+    clock = types.SimpleNamespace(now=0.0)
+    clock.monotonic = lambda: clock.now
+    for module in (estimates, evaluator):
+        monkeypatch.setattr(module, "time", clock)
+
+    class Slow(sinter.Decoder, sinter.CompiledDecoder):
+        """Quick on shots that fire few detectors, as a search is."""
+
+        def compile_decoder_for_dem(self, *, dem):
+            clock.now += 3
+            return self
+
+        def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
+            fired = np.bitwise_count(bit_packed_detection_event_data).sum(axis=1)
+            clock.now += np.where(fired > 2, 0.25, 1e-3).sum()
+            return np.zeros((len(fired), 1), np.uint8)
+
+    circuit = stim.Circuit.generated(
+        "repetition_code:memory", distance=5, rounds=5, before_measure_flip_probability=0.02
+    )
+    found = qds.estimate(circuit, Slow(), seconds=5)
+    assert 5 < clock.now < 6
+    assert found.low < 0.02 < found.high
+    assert found.samples > 10
+
+
+def test_a_decoder_in_its_own_process_agrees_and_is_stopped_at_the_deadline(monkeypatch):
+    circuit = bit_flip_code("X_ERROR(0.01) 0 1 2")
+    expected = qds.estimate(circuit, "bposd")
+    monkeypatch.setattr(estimates, "_QUICK_FAULTS", 0)
+    assert qds.estimate(circuit, "bposd", seconds=100) == expected
+    monkeypatch.setattr("qds_stim.faults.decoder_process._SERVE", "import time; time.sleep(1000)")
+    with pytest.raises(qds.InputError, match="ran out while the decoder was being built"):
+        qds.estimate(circuit, "bposd", seconds=0.05)

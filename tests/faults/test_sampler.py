@@ -1,5 +1,6 @@
 import pickle
 import types
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -18,9 +19,10 @@ from scipy.stats import chi2, fisher_exact, kstest, norm
 from sinter._decoding._stim_then_decode_sampler import StimThenDecodeSampler
 
 import qds_stim as qds
-from qds_stim.decoders.registry import compile_decoder, find_decoder, postselection_mask
-from qds_stim.decoders.verdicts import judge
+from qds_stim.decoders.registry import Decoder, compile_decoder, find_decoder, record_of
+from qds_stim.error_models.postselection import postselection_mask
 from qds_stim.faults import evaluator, sampler
+from qds_stim.faults.evaluator import REJECTED, WRONG, Judge, count_fates
 from qds_stim.faults.sampler import CompiledSkippingSampler, SkippingSampler, sinter_samplers
 
 
@@ -167,11 +169,11 @@ def test_detectors_that_a_decoder_does_not_read_are_left_out_unless_postselected
     taken = circuit.compile_detector_sampler(seed=0).sample(
         200_000, bit_packed=True, separate_observables=True
     )
-    theirs = judge(decoder, *taken, mask)
+    theirs = count_fates(Judge(decoder, mask).fates(*taken))
     source = compiled(circuit, name, postselection_mask=mask)
     ours = take(source, 2_000_000)
     assert source.is_skipping
-    for a, b in ((ours.errors, theirs.wrong.sum()), (ours.discards, theirs.rejected.sum())):
+    for a, b in ((ours.errors, theirs[WRONG]), (ours.discards, theirs[REJECTED])):
         assert fisher_exact([[a, ours.shots - a], [b, 200_000 - b]]).pvalue > 1e-3
 
 
@@ -202,6 +204,15 @@ def test_odd_noise_is_sampled_exactly_by_one_way_or_the_other(noise, rate, skips
     assert source.is_skipping == skips
 
 
+@pytest.mark.parametrize("has_sinters_model", [False, True])
+def test_faint_noise_is_sampled_and_reaches_the_decoder(has_sinters_model):
+    """The flips of qubit 0 are seen and corrected, and those of qubit 1 are not."""
+    circuit = bare_qubits("DEPOLARIZE1(3e-17) 0 1") + stim.Circuit("DETECTOR rec[-2]")
+    dem = circuit.detector_error_model(decompose_errors=True) if has_sinters_model else None
+    total = take(compiled(circuit, "pymatching", detector_error_model=dem), 10**20)
+    assert is_near(total.errors, total.shots, 2e-17)
+
+
 def test_high_noise_is_left_to_stim():
     source = compiled(surface_code(0.05), "vacuous")
     take(source, 50_000)
@@ -216,9 +227,8 @@ def test_moderate_noise_is_skipped_later_and_never_at_much_cost(clock, monkeypat
         clock.now += 1e-5 * len(events)
         return np.zeros((len(events), 1), np.uint8)
 
-    monkeypatch.setattr(sampler, "is_repeatable", lambda _: True)
     monkeypatch.setattr(sampler, "_PATIENCE", 5e-4)
-    source, shots = compiled(surface_code(0.02), Scripted(count)), 0
+    source, shots = compiled(surface_code(0.02), repeatable(count)), 0
     while shots < 500_000:
         assert clock.now > 0.04 or not source.is_skipping
         shots += source.sample(10**18).shots
@@ -237,6 +247,10 @@ class Scripted(sinter.Decoder, sinter.CompiledDecoder):
         return self.answer(bit_packed_detection_event_data)
 
 
+def repeatable(answer):
+    return Decoder(replace(record_of(Scripted(answer)), is_repeatable=True))
+
+
 def test_an_unknown_decoder_sees_every_shot():
     rng = np.random.default_rng(0)
     coin = Scripted(lambda events: rng.integers(2, size=(len(events), 1), dtype=np.uint8))
@@ -250,15 +264,14 @@ def test_predictions_of_the_wrong_shape_are_refused():
 
 
 @pytest.mark.parametrize("skip", [True, False])
-def test_a_slow_decoder_gets_short_calls_and_no_postselected_shot(skip, clock, monkeypatch):
+def test_a_slow_decoder_gets_short_calls_and_no_postselected_shot(skip, clock):
     def slowly(events):
         assert not (events[:, 0] & 1).any()
         clock.now += 0.01 * len(events)
         return np.zeros((len(events), 1), np.uint8)
 
-    monkeypatch.setattr(sampler, "is_repeatable", lambda _: True)
     mask = np.array([1, 0], np.uint8)
-    source = compiled(surface_code(1e-3), Scripted(slowly), skip=skip, postselection_mask=mask)
+    source = compiled(surface_code(1e-3), repeatable(slowly), skip=skip, postselection_mask=mask)
     calls = [source.sample(10**18) for _ in range(150)]
     assert max(call.seconds for call in calls) < 1
     assert (calls[-1].shots > 1000) == skip
