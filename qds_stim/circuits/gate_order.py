@@ -76,7 +76,9 @@ class _Harms:
     """What the hooks of bare ancillas do to a code, each taken alone."""
 
     def __init__(self, code: StabilizerCode) -> None:
-        classes = paulis.one_qubit_classes(np.vstack([code.logicals, code.checks]))
+        classes = paulis.one_qubit_classes(
+            np.vstack([code.with_logicals(None).logicals, code.checks])
+        )
         self.effects = dict(zip("XZY", map(to_ints, classes), strict=True))
         errors = self.effects["X"] + self.effects["Z"]
         self._graph = graph = ErrorGraph(2 * code.k, code.l)
