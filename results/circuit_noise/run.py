@@ -1,7 +1,7 @@
 """Distance-3 codes under circuit noise: rates, slopes, pseudo-thresholds and single faults."""
 
 import itertools
-import math
+from collections.abc import Iterator
 from pathlib import Path
 
 import qds_stim as qds
@@ -12,8 +12,9 @@ HERE = Path(__file__).parent
 STATS = HERE / "stats.csv"
 CODES = ("steane", "five_qubit", "surface:3")
 SCHEMES = ("bch:3", "repeat:3", "none")
-DECODERS = ("qds-two-step", "qds-exact", "qds-matching")
+DECODERS = ("qds-two-step", "qds-exact")
 RATES = (1e-6, 1e-5, 1e-4, 3e-4, 1e-3, 3e-3)
+LOW_P = 1e-4
 IDLE = (0, 0.1)  # p_idle over p
 ROUNDS = 3
 GADGETS = {"bare": ("bare", 0), "unverified cat": ("cat", 0), "verified cat": ("cat", 1)}
@@ -38,7 +39,8 @@ def single_faults(job: Row) -> Row:
 
 
 def measure() -> None:
-    jobs = [j | {"gadget": g} for j in combinations((*DECODERS, "qds-lookup")) for g in GADGETS]
+    checked = combinations((*DECODERS, "qds-matching", "qds-lookup"))
+    jobs = [job | {"gadget": gadget} for job in checked for gadget in GADGETS]
     tools.write_rows(HERE / "single_faults.csv", tools.in_parallel(single_faults, jobs))
     tasks = []
     for job, idle, p in itertools.product(combinations(), IDLE, RATES):
@@ -50,27 +52,18 @@ def measure() -> None:
     tools.collect(tasks, STATS, max_errors=1000, max_seconds=4)
 
 
-def crossing(rows: list[Row], column: str) -> float | str:
-    """Where the failure rate per round first rises above p, by interpolating the logarithms."""
-    logs = [(math.log(r["p"]), math.log(r[column] / r["p"])) for r in rows]
-    for (x0, y0), (x1, y1) in itertools.pairwise(logs):
-        if y0 < 0 <= y1:
-            return math.exp(x0 - y0 * (x1 - x0) / (y1 - y0))
-    return "none" if logs[0][1] >= 0 else f"above {rows[-1]['p']}"
-
-
-def summary(rows: list[Row]) -> Row:
-    """The slope is between the two lowest p. The ranges come from the ends of the intervals."""
-    first, second, span = rows[0], rows[1], math.log(rows[1]["p"] / rows[0]["p"])
-    ends = {"": ("rate", "rate"), "_low": ("low", "high"), "_high": ("high", "low")}
-    slopes = {f"slope{end}": math.log(second[a] / first[b]) / span for end, (a, b) in ends.items()}
-    return slopes | {f"threshold{end}": crossing(rows, b) for end, (_, b) in ends.items()}
+def verdicts(rows: list[Row]) -> Iterator[bool]:
+    for bch in (row for row in where(rows, sm="bch:3", idle=0) if row["p"] <= LOW_P):
+        setting = {key: bch[key] for key in ("code", "decoder", "idle", "p")}
+        for (other,) in (where(rows, sm=sm, **setting) for sm in SCHEMES[1:]):
+            is_optimal = bch["decoder"] == "qds-exact"
+            yield tools.beats(other, bch) if is_optimal else tools.beats(bch, other)
 
 
 def draw() -> None:
-    rows = sorted(tools.rates(STATS, "rounds"), key=lambda row: row["p"])
+    rows = tools.rates(STATS, "rounds")
     table = [
-        job | {"idle": idle} | summary(where(rows, **job, idle=idle))
+        job | {"idle": idle} | tools.summary(where(rows, **job, idle=idle))
         for job, idle in itertools.product(combinations(), IDLE)
     ]
     tools.write_rows(HERE / "thresholds.csv", table)
@@ -79,10 +72,14 @@ def draw() -> None:
         HERE / "rates.png",
         x="p",
         per_round=True,
-        filter={"idle": 0, "decoder": DECODERS[:2]},
+        filter={"idle": 0},
         panel="code",
-        title="BCH wins with the two-step decoder, and loses with the optimal one",
-        caption=f"Memory of {ROUNDS} rounds under circuit noise. Verified cats, no idle noise.",
+        title=tools.claim(
+            "At low p, BCH wins with the two-step decoder, and loses with the optimal one",
+            verdicts(rows),
+        ),
+        caption=f"Memory of {ROUNDS} rounds under circuit noise. Verified cats, no idle noise. "
+        "Bars are 95% intervals.",
     )
 
 

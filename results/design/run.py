@@ -118,12 +118,22 @@ def draw() -> None:
         "bch": where(rows, family="bch", decoder="qds-two-step"),
         "repeat": where(rows, family="repeat", decoder="pymatching"),
     }
+    # A plan is beaten by one that fails less often with no more measurements.
+    title = tools.claim(
+        "For as many measurements, designed plans and BCH beat three or five copies",
+        (
+            any(
+                tools.beats(r, row) and r["measurements"] <= row["measurements"] for r in curves[sm]
+            )
+            for sm, row in itertools.product(("designed", "bch"), curves["repeat"][1:])
+        ),
+    )
     shown = ("decoder", "measurements", "rate", "low", "high")
     qds.plot(
         [{"sm": sm} | {key: row[key] for key in shown} for sm in curves for row in curves[sm]],
         HERE / "logical.png",
         x="measurements",
-        title="Designed plans narrowly beat BCH, and both beat repetition",
+        title=title,
         caption="Single-shot correction on the distance-5 surface code, under phenomenological "
         "noise with p_data = p_meas = 0.001. Each point is a plan, with X and Z encoded apart. "
         "The bars, which are 95% intervals, are smaller than the markers.",

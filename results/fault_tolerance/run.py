@@ -1,25 +1,19 @@
-"""Distance 5 and 7 under circuit noise: does encoding the syndrome beat repeating it?"""
+"""Distance 5 and 7 under circuit noise, corrected after each cycle: encode, or repeat?"""
 
 import itertools
+from collections.abc import Iterator
 from pathlib import Path
 
 import qds_stim as qds
 from qds_stim.intervals import piece_rate
 from results import tools
-from results.circuit_noise.run import summary
 from results.fault_tolerance import tasks
 from results.fault_tolerance.tasks import FAULTS, STOPPING
 from results.tools import Row, where
 
 HERE = Path(__file__).parent
-CYCLES, HISTORY, LENGTHS = (HERE / f"{name}.csv" for name in ("cycles", "history", "cycle_lengths"))
+CYCLES, LENGTHS = HERE / "cycles.csv", HERE / "cycle_lengths.csv"
 CYCLE_ERRORS = {2e-3: 400, 1e-3: 400, 3e-4: 400, 1e-4: 150}  # to collect at each p
-HISTORY_ERRORS = {
-    ("color:5", "qds-sectors"): {3e-3: 200, 1e-3: 200, 3e-4: 100},
-    ("surface:5", "qds-sectors"): {3e-3: 200, 1e-3: 100, 5e-4: 100},
-    ("surface:5", "qds-matching"): {3e-3: 200, 1e-3: 200, 3e-4: 200},
-    ("golay", "qds-sectors"): {3e-3: 200, 1e-3: 100, 5e-4: 100},
-}
 MAX_SHOTS = 6e7
 SHOWN_AT = 1e-3
 SERIES = ("code", "sm", "decoder", "idle")
@@ -33,7 +27,6 @@ NAMES = {
     "qds-shor": "repeat: Shor's rule",
     "qds-adaptive": "repeat: adaptive rule",
     "repeat:4": "repeat: four copies",
-    "none": "none: plain rounds",
 }
 
 
@@ -54,10 +47,6 @@ def measure() -> None:
     tools.write_rows(LENGTHS, cycle_lengths())
     for (p, errors), code in itertools.product(CYCLE_ERRORS.items(), FAULTS):
         tools.collect(tasks.by_cycle(code, p), CYCLES, max_errors=errors, max_shots=MAX_SHOTS)
-    for (code, decoder), goals in HISTORY_ERRORS.items():
-        for p, errors in goals.items():
-            memories = tasks.by_history(code, p, decoder)
-            tools.collect(memories, HISTORY, max_errors=errors, max_shots=MAX_SHOTS)
 
 
 def per_piece(row: Row, rounds: float) -> Row:
@@ -83,10 +72,7 @@ def table(rows: list[Row]) -> list[Row]:
         curve = [row for row in where(rows, **series) if row["low"]]
         (shown,) = where(curve, p=SHOWN_AT)
         numbers = {key: shown[key] for key in ("p", "measurements", "gates", "rate", "low", "high")}
-        found = {
-            k: f"below {curve[0]['p']}" if v == "none" else v for k, v in summary(curve).items()
-        }
-        lines.append(series | numbers | {"slope_from": curve[0]["p"]} | found)
+        lines.append(series | numbers | {"slope_from": curve[0]["p"]} | tools.summary(curve))
     return lines
 
 
@@ -96,21 +82,27 @@ def scheme(row: Row) -> str:
     return NAMES.get(name, "bch")
 
 
-def figure(rows: list[Row], name: str, piece: str, title: str, *keys: str) -> None:
-    shown = ("code", "p", "rate", "low", "high", *keys)
-    points = [{"sm": scheme(row)} | {key: row[key] for key in shown} for row in where(rows, idle=0)]
-    words = {"title": title, "caption": SETTING, "ylabel": f"Logical error rate per {piece}"}
-    qds.plot(points, HERE / f"{name}.png", x="p", panel="code", **words)
+def designed_wins(rows: list[Row]) -> Iterator[bool]:
+    for code, p in itertools.product(FAULTS, CYCLE_ERRORS):
+        own = where(rows, code=code, p=p)
+        best = min((r for r in own if r["sm"].startswith("designed")), key=lambda r: r["rate"])
+        yield from (tools.beats(best, r) for r in own if not r["sm"].startswith("designed"))
 
 
 def draw() -> None:
-    cycles, history = per_cycle(), [per_piece(row, 1) for row in tools.rates(HISTORY)]
-    tools.write_rows(HERE / "cycles_summary.csv", table(cycles))
-    tools.write_rows(HERE / "history_summary.csv", table(history))
-    title = "When each cycle is corrected at once, designed plans fail least"
-    figure(cycles, "cycles", "cycle", title)
-    title = "When the decoder sees the whole history, plain rounds beat BCH"
-    figure(history, "history", "round", title, "decoder")
+    rows = per_cycle()
+    tools.write_rows(HERE / "cycles_summary.csv", table(rows))
+    rows = where(rows, idle=0)
+    title = "When each cycle is corrected at once, a designed plan fails least"
+    qds.plot(
+        [{"sm": scheme(r)} | {k: r[k] for k in ("code", "p", "rate", "low", "high")} for r in rows],
+        HERE / "cycles.png",
+        x="p",
+        panel="code",
+        title=tools.claim(title, designed_wins(rows)),
+        caption=SETTING,
+        ylabel="Logical error rate per cycle",
+    )
 
 
 if __name__ == "__main__":

@@ -11,7 +11,6 @@ PLANS = Path(__file__).parent.parent / "design" / "plans"
 FAULTS = {"color:5": 2, "surface:5": 2, "golay": 3}  # (distance - 1) // 2
 IDLE_SHARES = (0, 0.1)  # of p
 CYCLES = 8
-PLAIN_ROUNDS = 8  # a memory that is decoded whole has about as many measurements as these
 STOPPING = ("qds-shor", "qds-adaptive")
 
 
@@ -46,12 +45,3 @@ def by_cycle(code: str, p: float) -> list[sinter.Task]:
     schemes = [(sm, "qds-lookup", CYCLES) for sm in ("designed", *encoded)]
     schemes += [("none", decoder, CYCLES * (FAULTS[code] + 1)) for decoder in STOPPING]
     return [memory(code, *scheme, p, idle) for scheme in schemes for idle in IDLE_SHARES]
-
-
-def by_history(code: str, p: float, decoder: str) -> list[sinter.Task]:
-    tasks = []
-    for sm in ("none", f"bch:{FAULTS[code]}"):
-        plan = plan_of(code, sm)
-        rounds = round(PLAIN_ROUNDS * plan.code.l / plan.measurements)
-        tasks += [memory(code, sm, decoder, rounds, p, idle) for idle in IDLE_SHARES]
-    return tasks

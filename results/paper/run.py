@@ -1,6 +1,7 @@
 """The three figures of arXiv:2311.16044, under both noise models and both kinds of step 1."""
 
 import itertools
+from collections.abc import Iterator
 from pathlib import Path
 
 import qds_stim as qds
@@ -58,7 +59,14 @@ def measure() -> None:
 
 def draw_counts() -> None:
     rows = tools.read_rows(HERE / "extra_measurements.csv")
-    title = "BCH needs the fewest extra measurements to correct t wrong outcomes"
+    title = tools.claim(
+        "BCH needs the fewest extra measurements to correct t wrong outcomes",
+        (
+            bch["extra"] <= row["extra"]
+            for bch in where(rows, scheme="bch")
+            for row in where(rows, l=bch["l"], t=bch["t"])
+        ),
+    )
     figure, (grid,) = tools.panels(1, 3, title, sharey=True)
     for axes, l in zip(grid, (10, 24, 120), strict=True):
         for scheme, style in zip(EXTRA_MEASUREMENTS, ("o-", "x--", "s-", "^-"), strict=True):
@@ -71,9 +79,32 @@ def draw_counts() -> None:
     tools.save(figure, HERE / "extra_measurements.png")
 
 
+def lead_shrinks(rows: list[Row]) -> Iterator[bool]:
+    """Whether the better decoder takes half of the logarithm of BCH's lead, where that is large."""
+    for noise, rates in ELEVEN_RATES.items():
+        for p in rates:
+            (bch, soft_bch), (other, soft_other) = (
+                [where(rows, noise=noise, p_meas=p, sm=sm, decoder=name)[0] for name in STEP_ONE]
+                for sm in ("bch-paper:11", "fujiwara:3")
+            )
+            lead = other["rate"] / bch["rate"]
+            if lead > 10 and soft_other["rate"]:
+                yield soft_other["rate"] / soft_bch["rate"] < lead**0.5
+
+
+def rivals(rows: list[Row], *plans: str) -> Iterator[tuple[Row, Row]]:
+    """Each row of bch:3, with that of each of these plans in the same setting."""
+    for bch in where(rows, sm="bch-3", decoder="qds-two-step"):
+        for sm in plans:
+            (other,) = where(rows, sm=sm, **{key: bch[key] for key in ("noise", "p", "decoder")})
+            yield bch, other
+
+
 def draw() -> None:
     draw_counts()
     rows = tools.read_rows(HERE / "syndrome_errors.csv")
+    title = "Most of BCH's lead over Fujiwara's scheme vanishes with a better decoder"
+    tools.claim(title, lead_shrinks(rows))
     for row in rows:
         row["case"] = f"{row.pop('noise')} noise, {STEP_ONE[row.pop('decoder')]}"
     qds.plot(
@@ -81,16 +112,23 @@ def draw() -> None:
         HERE / "l10.png",
         x="p_meas",
         panel="case",
-        title="Most of BCH's lead over Fujiwara's scheme vanishes with a better decoder",
+        title=title,
         ylabel="Wrong syndromes per round",
     )
-    readout = "Readout error rate p"
+    readout, rows = "Readout error rate p", tools.rates(HERE / "stats.csv")
     qds.plot(
         HERE / "stats.csv",
         HERE / "steane.png",
         filter={"decoder": "qds-two-step"},
         panel="noise",
-        title="At low noise and equal t, BCH gains only in cost",
+        title=tools.claim(
+            "At low noise and equal t, BCH gains only in cost",
+            (
+                bch["measurements"] < other["measurements"] and other["low"] < 1.2 * bch["high"]
+                for bch, other in rivals(rows, "repeat-7", "fujiwara-3")
+                if bch["p"] <= 1e-3
+            ),
+        ),
         xlabel=readout,
     )
     qds.plot(
@@ -101,7 +139,14 @@ def draw() -> None:
             "noise": "phenomenological",
             "sm": ["bch:3", "repeat:3", "repeat:7"],
         },
-        title="With 21 measurements, BCH does about as well as repetition with 42",
+        title=tools.claim(
+            "With 21 measurements, BCH is within a factor of 4 of repetition with 42",
+            (
+                (bch["measurements"], other["measurements"]) == (21, 42)
+                and bch["high"] < 4 * other["low"]
+                for bch, other in rivals(where(rows, noise="phenomenological"), "repeat-7")
+            ),
+        ),
         caption="One round on the Steane code, with the two-step decoder. Each ancilla's readout "
         "flips with probability p, and each data qubit is depolarized with p/100. "
         "Bars are 95% intervals.",

@@ -17,7 +17,6 @@ NEAR_THRESHOLD = {
     "si1000": (0.0025, 0.003, 0.0035, 0.004, 0.005, 0.006),
 }
 TIMES = {"sd6": 120, "si1000": 500}  # about ten plain rounds
-RATES = (5e-4, TABLED, 2e-3, 3e-3)
 GATE_ERROR, RATIOS = 1e-4, (1, 3, 10, 30, 100, 300, 1000)
 READOUT_PLANS = ("none", "repeat:3", "repeat:7", "bch:1", "bch:3")
 
@@ -30,16 +29,16 @@ def threshold_tasks() -> Iterator[sinter.Task]:
             yield tools.task(circuit, decoder, noise=name, p=p, d=d, blocks=3)
 
 
-def plan_tasks(d: int, p: float, decoder: str) -> Iterator[sinter.Task]:
+def plan_tasks(d: int, decoder: str) -> Iterator[sinter.Task]:
     plans = [*itertools.product(("none", f"bch:{d // 2}"), (BARE, CATS)), ("repeat:3", BARE)]
     for name, (sm, extraction) in itertools.product(MODELS, plans):
-        setting = (f"surface:{d}", sm, extraction, MODELS[name](p), TIMES[name], decoder)
-        yield our_task(*setting, basis="Z", verify=d // 2, noise=name, p=p)
+        setting = (f"surface:{d}", sm, extraction, MODELS[name](TABLED), TIMES[name], decoder)
+        yield our_task(*setting, basis="Z", verify=d // 2, noise=name, p=TABLED)
 
 
-def baseline_tasks(d: int, p: float) -> Iterator[sinter.Task]:
+def baseline_tasks(d: int) -> Iterator[sinter.Task]:
     for name in MODELS:
-        yield stims_task(d, MODELS[name](p), TIMES[name], "pymatching", noise=name, p=p)
+        yield stims_task(d, MODELS[name](TABLED), TIMES[name], "pymatching", noise=name, p=TABLED)
 
 
 def readout_tasks() -> Iterator[sinter.Task]:
@@ -54,12 +53,11 @@ def readout_tasks() -> Iterator[sinter.Task]:
 
 def measure_plans() -> None:
     plans = partial(tools.collect, path=HERE / "plans.csv", max_errors=500)
-    plans([t for d in (3, 5) for p in RATES for t in baseline_tasks(d, p)], max_shots=500_000)
-    plans([t for p in RATES for t in plan_tasks(3, p, "qds-sectors")], max_shots=500_000)
-    matched = [t for d in (3, 5, 7) for t in plan_tasks(d, TABLED, "qds-matching")]
-    plans([*matched, *baseline_tasks(7, TABLED)], max_shots=1_000_000)
-    plans([t for p in RATES for t in plan_tasks(5, p, "qds-sectors")], max_shots=20_000)
-    plans(plan_tasks(5, TABLED, "qds-sectors"), max_shots=60_000)
+    plans([t for d in (3, 5) for t in baseline_tasks(d)], max_shots=500_000)
+    plans(plan_tasks(3, "qds-sectors"), max_shots=500_000)
+    matched = [t for d in (3, 5, 7) for t in plan_tasks(d, "qds-matching")]
+    plans([*matched, *baseline_tasks(7)], max_shots=1_000_000)
+    plans(plan_tasks(5, "qds-sectors"), max_shots=60_000)
 
 
 def measure() -> None:

@@ -14,6 +14,7 @@ HERE = Path(__file__).parent
 STATS = HERE / "stats.csv"
 P_MEAS = {"uniform": 0.02, "phenomenological": 0.005}  # weight 4 flips alike in both
 ROUNDS = {"single_shot": 1, "memory": 3}
+LENGTHS = {"single_shot": "One round", "memory": "Three rounds"}
 # For each distance, the t of the whole and of the split plans that are tried.
 BCH = {3: ((1, 2, 3), (1, 2)), 5: ((1, 3, 5, 7), (1, 2, 3)), 7: ((1, 7, 10), (1, 5, 7))}
 DECODERS = {
@@ -43,9 +44,6 @@ def all_tasks() -> Iterator[sinter.Task]:
     for noise in P_MEAS:
         yield from tasks_of(3, "memory", noise, "bch:1 --split_css", "qds-exact")
         yield from tasks_of(3, "memory", noise, "repeat:7", "qds-two-step")
-    curves = (5, "memory", "phenomenological")
-    yield from tasks_of(*curves, "repeat:1 repeat:2 repeat:5 repeat:7", *DECODERS["repeat"])
-    yield from tasks_of(*curves, "bch:1 bch:2 bch:3 bch:5 bch:7 --split_css", *DECODERS["bch"])
 
 
 def contests(rows: list[Row]) -> Iterator[tuple[str, list[Row]]]:
@@ -89,50 +87,45 @@ def at_equal_cost(rows: list[Row]) -> list[Row]:
     ]
 
 
-def draw_distances(table: list[Row], experiment: str, title: str, remark: str) -> None:
-    """Each entry of the table under the best of its decoders."""
-    rows = []
-    for case, d, noise in itertools.product(dict.fromkeys(r["case"] for r in table), BCH, P_MEAS):
-        own = where(table, case=case, d=d, experiment=experiment, noise=noise)
-        best = min(own, key=lambda row: row["rate"])
-        rows.append({"sm": case} | {k: best[k] for k in ("d", "noise", "rate", "low", "high")})
-    caption = (
-        f"{remark} {SETTINGS} Each point has the best of the decoders that "
-        "were tried. Bars are 95% intervals."
-    )
-    qds.plot(rows, HERE / f"{experiment}.png", x="d", panel="noise", title=title, caption=caption)
+def verdicts(best: list[Row]) -> Iterator[bool]:
+    """From distance 5 on, BCH is clearly ahead in one round under uniform noise, and else not
+    by more than a quarter."""
+    for copies in (row for row in where(best, case="repeat:3") if row["d"] > 3):
+        own = where(best, **{key: copies[key] for key in ("d", "experiment", "noise")})
+        (bch,) = where(own, case="BCH: no more measurements")
+        if (copies["experiment"], copies["noise"]) == ("single_shot", "uniform"):
+            yield bch["high"] < copies["low"] / 10
+        else:
+            yield all(row["high"] > 0.75 * copies["low"] for row in own)
 
 
 def draw() -> None:
-    rows = tools.rates(STATS)
-    table = at_equal_cost(rows)
+    """The figure has each entry of the table under the best of its decoders."""
+    table = at_equal_cost(tools.rates(STATS))
     tools.write_rows(HERE / "equal_cost.csv", table)
-    draw_distances(
-        table,
-        "single_shot",
-        "In one round, BCH's lead lasts only if heavy stabilizers are no noisier",
-        "One round on the surface code.",
-    )
-    draw_distances(
-        table,
-        "memory",
-        "In a memory, BCH does not beat three copies from distance 5 on",
-        "Three rounds on the surface code.",
-    )
-    curves = [
-        {"sm": row["sm"].partition("-")[0]}
-        | {key: row[key] for key in ("decoder", "gates", "rate", "low", "high")}
-        for row in where(rows, d=5, experiment="memory", noise="phenomenological")
-        if row.get("split") or (row["sm"].startswith("repeat") and row["decoder"] != "qds-two-step")
+    best = [
+        min(
+            where(table, case=case, d=d, experiment=experiment, noise=noise),
+            key=lambda r: r["rate"],
+        )
+        for case in dict.fromkeys(row["case"] for row in table)
+        for d, experiment, noise in CASES
     ]
     qds.plot(
-        curves,
-        HERE / "gates.png",
-        x="gates",
-        title="For the same gates, repetition with matching fails least",
-        caption="Three rounds on the distance-5 surface code, under phenomenological noise with "
-        "p_data = 0.01 and p_meas = 0.005. The points are 1, 2, 3, 5 and 7 copies, and split BCH "
-        "plans with t = 1, 2, 3, 5 and 7. Bars are 95% intervals.",
+        [
+            {"sm": row["case"], "case": f"{LENGTHS[row['experiment']]}, {row['noise']} noise"}
+            | {key: row[key] for key in ("d", "rate", "low", "high")}
+            for row in best
+        ],
+        HERE / "equal_cost.png",
+        x="d",
+        panel="case",
+        title=tools.claim(
+            "From distance 5 on, BCH is far ahead only in one round under uniform noise",
+            verdicts(best),
+        ),
+        caption=f"Surface codes. {SETTINGS} Each point has the best of the decoders that were "
+        "tried. Bars are 95% intervals.",
     )
 
 

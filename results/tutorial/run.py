@@ -9,6 +9,7 @@ from results import tools
 
 HERE = Path(__file__).parent
 TUTORIAL = HERE.parent.parent / "docs" / "tutorial.md"
+FIGURE_FLAGS = ("--per_round", "--per_time", "--crossing")
 SHOWN = r"```shell\nqds-stim ([^`]+)```\n\n!\[[^]]*\]\(\.\./results/tutorial/(\w+)/plot\.png\)"
 
 
@@ -30,7 +31,7 @@ def measure() -> None:
 
 def draw() -> None:
     for folder, command in commands().items():
-        flags = [flag for flag in command if flag == "--per_round"]
+        flags = [flag for flag in command if flag in FIGURE_FLAGS]
         run("plot", folder / "stats.csv", *flags, "--out", folder / "plot.png")
 
 
