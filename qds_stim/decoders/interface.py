@@ -86,7 +86,7 @@ class DecoderRecord:
     sees: Sees = Sees.HISTORY
     require: Callable[[ParsedModel], object] | None = field(default=None, compare=False)
     is_quick: Callable[[ParsedModel], bool] | None = field(default=None, compare=False)
-    mend: Callable[[ParsedModel], stim.DetectorErrorModel] | None = field(
+    mend: Callable[[stim.DetectorErrorModel], stim.DetectorErrorModel] | None = field(
         default=None, compare=False
     )
     checks_description: bool = False

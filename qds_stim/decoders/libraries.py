@@ -7,6 +7,7 @@ import contextlib
 import os
 import re
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,7 @@ import stim
 from qds_stim import paulis
 from qds_stim.bits import Bytes, unpack
 from qds_stim.decoders.interface import FAILED, Remembered, Unsuitable
+from qds_stim.error_models.fault_list import ERROR_LINE
 from qds_stim.error_models.parsed_model import ParsedModel
 from qds_stim.errors import InputError
 
@@ -73,34 +75,30 @@ def require_graph(model: ParsedModel, *, name: str, takes_likely_errors: bool) -
             ) from error
 
 
-def likeliest_edges_first(model: ParsedModel) -> stim.DetectorErrorModel:
+def likeliest_edges_first(dem: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
     """PyMatching merges parallel edges and keeps the observables of the first, however unlikely.
     Where that matters, a negligible copy of the likeliest is put in front. A whole error outranks
-    a piece, because Stim puts on a piece whichever observables make the pieces add up."""
-    pieces, owners = model.lines.pieces()
-    _, first, kinds = np.unique(pieces.hashes(), return_index=True, return_inverse=True)
-    is_piece = np.bincount(owners)[owners] > 1
-    whole, shared = (np.bincount(kinds, pieces.probabilities * f) for f in (~is_piece, is_piece))
-    edges = pieces.hashes(np.arange(pieces.effects.shape[1]) < pieces.detectors)[first]
-    by_place, by_odds = np.lexsort([first, edges]), np.lexsort([first, -shared, -whole, edges])
-    found, heads = np.unique(edges[by_place], return_index=True)
-    earliest, likeliest = first[by_place[heads]], first[by_odds[heads]]
-    moved = (found != 0) & (earliest != likeliest)
-    front = stim.DetectorErrorModel()
-    for row in likeliest[moved][np.argsort(earliest[moved])]:
-        columns, detectors = pieces.effects[[row]].indices, pieces.detectors
-        targets = (f"D{c}" if c < detectors else f"L{c - detectors}" for c in columns)
-        front += stim.DetectorErrorModel(f"error(1e-30) {' '.join(targets)}")
-    return front + model.dem if len(front) else model.dem
+    a piece, because Stim puts on a piece whichever observables make the pieces add up.
+
+    It edits the text, since the result is part of the resume key, down to the order of targets.
+    """
+    edges: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(lambda: [0, 0]))
+    for _, p, targets in ERROR_LINE.findall(str(dem.flattened())):
+        for piece in targets.split("^"):
+            edges[piece.partition("L")[0].strip()][piece.strip()]["^" in targets] += float(p)
+    front = []
+    for detectors, parallel in edges.items():
+        likeliest = max(parallel, key=parallel.__getitem__)
+        if detectors and likeliest != next(iter(parallel)):
+            front.append(f"error(1e-30) {likeliest}")
+    return stim.DetectorErrorModel("\n".join(front)) + dem if front else dem
 
 
-def for_correlated_matching(model: ParsedModel) -> stim.DetectorErrorModel:
+def for_correlated_matching(dem: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
     """Correlated matching fails on a piece that flips only observables, as Stim can leave of an
     error on a redrawn cat. Each such piece joins a neighbour, so the error stays the same."""
-    lines = model.lines
-    if (np.diff(lines.parts[:, : lines.detectors].indptr) == 0).any():
-        model = ParsedModel.of(stim.DetectorErrorModel(_SILENT_PIECE.sub("", str(model.dem))))
-    return likeliest_edges_first(model)
+    text, count = _SILENT_PIECE.subn("", str(dem))
+    return likeliest_edges_first(stim.DetectorErrorModel(text) if count else dem)
 
 
 def tesseract_decoder(name: str) -> sinter.Decoder:

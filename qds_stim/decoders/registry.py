@@ -332,7 +332,7 @@ def error_model_for(
     model = ParsedModel.of(sinters_error_model(circuit) if given is None else given)
     with _suggesting(record, model):
         _require(record, model)
-    return record.mend(model)
+    return record.mend(model.dem)
 
 
 def reviewed_error_model(

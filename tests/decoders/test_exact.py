@@ -105,6 +105,27 @@ def test_optimal_where_stims_decomposition_confuses_observables():
     assert_optimal(circuit)
 
 
+@pytest.mark.parametrize("noise", [qds.CircuitNoise.from_p(2e-3), qds.StandardNoise.si1000(1e-3)])
+def test_optimal_with_flags(noise):
+    """The second plan is not split, and the third is not CSS."""
+    mixed = qds.MeasurementPlan.from_stabilizers(FOUR, ["ZZZZ", "YYYY", "XXXX"])
+    for plan, rounds, basis in [
+        (qds.MeasurementPlan.repeat(FOUR, copies=1), 2, "X"),
+        (mixed, 1, None),
+        (plan_of("five_qubit", "none"), 1, None),
+    ]:
+        circuit = qds.memory_circuit(plan, noise, rounds=rounds, basis=basis, extraction="flag")
+        assert ";flags=" in str(circuit)
+        assert_optimal(circuit)
+
+
+def test_optimal_on_a_subsystem_code_and_on_redundant_checks():
+    gates = qds.CircuitNoise.from_p(3e-3)
+    for code, sm in (("bacon_shor:3", "none"), ("toric:2", "given")):
+        plan = plan_of(code, sm)
+        assert_optimal(qds.memory_circuit(plan, gates, rounds=1, basis="Z", extraction="bare"))
+
+
 def test_optimal_when_the_tables_do_not_fit(monkeypatch):
     monkeypatch.setattr(sector, "_TABLE_BYTES", 9 * (16 << 6))
     for circuit in small_circuits(0.01):

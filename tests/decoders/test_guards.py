@@ -184,7 +184,7 @@ def test_pymatching_warns_of_a_colour_code_that_stim_can_split(capsys):
         before_measure_flip_probability=1e-4,
     )
     compile_decoder("pymatching", circuit)
-    assert "use tesseract" in capsys.readouterr().err
+    assert "use qds-beam" in capsys.readouterr().err
 
 
 def test_records_shifted_in_one_round_of_a_schedule_are_refused():

@@ -71,7 +71,7 @@ def test_what_cannot_be_matched_is_refused_with_a_decoder_that_suits():
     for sm in ("none", "bch:2"):
         with pytest.raises(qds.InputError, match="qds-sectors"):
             compile_decoder("qds-matching", memory("color:5", sm, 1e-3, 1))
-    with pytest.raises(qds.InputError, match="use tesseract or bposd"):
+    with pytest.raises(qds.InputError, match="use qds-beam"):
         compile_decoder("qds-matching", stims("color_code:memory_xyz"))
 
 

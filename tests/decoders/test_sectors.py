@@ -44,6 +44,19 @@ def test_it_loses_little_to_the_exact_decoder():
     assert 50 < exact <= halves < 1.5 * exact
 
 
+def test_it_reads_flags():
+    """Without them it would fail as often as bare ancillas do, at first order."""
+    circuit = memory("steane", "none", 1e-3, None, extraction="flag")
+    events, flips = sample(circuit, 30_000)
+    exact, halves = (
+        np.count_nonzero(predict(circuit, name, events) != flips)
+        for name in ("qds-exact", "qds-sectors")
+    )
+    assert 10 < exact <= halves < 1.6 * exact
+    circuit = memory("color:5", "none", 1e-4, None, rounds=1, extraction="flag")
+    assert qds.check_faults(circuit, decoder="qds-sectors", max_faults=2, samples=5000).failing == 0
+
+
 def test_distance_5():
     circuit = memory("color:5", "bch:2", 1e-3, 2)
     assert 5 < count_errors(circuit, "qds-sectors", 30_000) < 36  # 7e-4

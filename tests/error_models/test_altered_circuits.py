@@ -67,7 +67,7 @@ def test_changed_observables_and_detectors_are_refused_by_those_alone(circuit, c
     events = sample(altered, 2)[0]
     dem = altered.detector_error_model(approximate_disjoint_errors=True)
     for name in USERS:
-        with pytest.raises(qds.InputError, match=r"self-description.*use (qds-beam|bposd)"):
+        with pytest.raises(qds.InputError, match=r"self-description.*use qds-beam"):
             predict(altered, name, events)
     with pytest.raises(qds.InputError, match="self-description"):
         qds.sinter_decoders()["qds-lookup"].compile_decoder_for_dem(dem=dem)
