@@ -121,7 +121,7 @@ def summary(curve: Sequence[Row]) -> Row:
     last = rows[-1]
     beyond = "unclear"
     if all(row["low"] > row["p"] for row in rows):
-        beyond = f"below {first['p']}"
+        beyond = f"none above {first['p']}"
     elif all(row["high"] < row["p"] for row in rows[:-1]):
         beyond = f"{'above' if last['high'] < last['p'] else 'near'} {last['p']}"
     values = (value or beyond for value in (found.p, found.low, found.high))

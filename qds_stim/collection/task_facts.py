@@ -19,6 +19,7 @@ import sinter
 
 from qds_stim import paulis
 from qds_stim.circuits.description import EXPERIMENTS, Description
+from qds_stim.circuits.round_cost import duration
 from qds_stim.codes.catalogue import named_distances
 from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.errors import InputError
@@ -124,6 +125,8 @@ def _measure(task: sinter.Task) -> Facts:
                 facts["n"] = description.n
             if not description.is_memory:  # its other observables hold the syndrome
                 facts["observables"] = len(description.kept_logicals)
+    if time := duration(task.circuit):
+        facts["duration"] = time
     if "gates" in named and metadata.get("experiment") == "single_shot":
         del facts["observables"]
     return {k: v for k, v in facts.items() if v != named.get(k) and not is_number(metadata.get(k))}

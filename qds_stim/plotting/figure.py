@@ -155,6 +155,10 @@ def _remarks(points: Sequence[Point], view: View, x: str, curves: Sequence[Curve
         if view.observables is not None:
             assumed = f"{view.observables} observable{'s' * (view.observables != 1)}"
         remarks.append(f"A shot is taken to have {assumed}.")
+    if view.per_time == TIME_KEYS and any(
+        p.get("noise") in ("sd6", "si1000") and "duration" in p.facts for p in points
+    ):
+        remarks.append("Under SD6 and SI1000 the unit of time is a step, whatever happens in it.")
     if any(p.kept < 1 for p in points):
         remarks.append(f"Rates are among the shots that were kept: {captions.share_kept(points)}.")
     return remarks

@@ -235,7 +235,7 @@ def _pieces(point: Point, keys: str) -> float:
     if keys == TIME_KEYS:
         raise InputError(
             f"The task {_task_name(point)} has no known duration, so collect it under a noise "
-            "model with time steps, such as ion-chain or a device file, or give --per_time the key "
+            "model with time steps, such as ion-chain, sd6 or a device file, or give --per_time the key "
             "that holds the time of a shot."
         )
     raise InputError(

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 import qds_stim as qds
+from qds_stim.collection.tasks import complete_task
 from qds_stim.intervals import binomial_interval, piece_rate
 from qds_stim.plotting.captions import wrap
 
@@ -314,3 +316,44 @@ def test_wrapping_keeps_the_words_and_leaves_none_alone(text, letters):
     assert " ".join(lines).split() == text
     assert max(map(len, lines)) <= letters
     assert " " in lines[-1]
+
+
+def test_what_collect_records_gives_the_rates_per_round_and_per_time(tmp_path, monkeypatch):
+    code = qds.StabilizerCode.from_paulis(["XXXX", "ZZZZ"])
+    plan, noise = qds.MeasurementPlan.from_name(code, "none"), qds.Device.ion_chain(0.01)
+    circuit = qds.memory_circuit(plan, noise, rounds=3, extraction="bare")
+    task = complete_task(
+        sinter.Task(circuit=circuit, decoder="qds-lookup", json_metadata={"k": 9}), None
+    )
+    row = sinter.TaskStats(task.strong_id(), task.decoder, {"k": 9}, shots=100, errors=40)
+    write(tmp_path / "s.csv", row)
+    qds.collect([task], tmp_path / "s.csv", max_shots=100)
+    time = sum(float(i.tag[5:]) for i in circuit.flattened() if i.name == "TICK" and i.tag)
+
+    def drawn(source, **view):
+        return qds.plot(source, **view).axes[0].containers[0][0].get_ydata()[0]
+
+    def expected(pieces):
+        return pytest.approx(
+            sinter.shot_error_rate_to_piece_error_rate(0.4, pieces=pieces, values=4)
+        )
+
+    assert drawn([row], per_round=True) == expected(3)
+    monkeypatch.setattr("qds_stim.collection.task_facts._measured", {})  # as in a later run
+    with pytest.warns(UserWarning, match="not used for the tasks that are known to have 4"):
+        assert drawn(tmp_path / "s.csv", per_time=True, observables=1) == expected(time)
+
+
+def test_the_facts_that_an_earlier_release_stored_are_read(cli):
+    write("s.csv", twelve(rounds=10))
+    Path("s.plans.json").write_text('{"p=0.01,rounds=10": {"observables": 12}}')
+    assert f"{1 - 0.99**12:.2e}" in cli("plot s.csv --per_round --out s.svg")
+    Path("s.plans.json").write_text('{"p=0.01,rounds=10": {"observables": -1}}')
+    assert "s.plans.json is damaged" in cli("plot s.csv", refused=True)
+
+
+def test_counts_of_two_revisions_of_a_decoder_are_not_plotted_in_silence():
+    old = stats("a", decoder="qds-two-step", experiment="memory", p=0.1)
+    new = old.with_edits(custom_counts=Counter(shots_of_revision_2=100))
+    with pytest.warns(UserWarning, match="older or unrecorded revision"):
+        qds.plot([old, new])
