@@ -20,7 +20,6 @@ from qds_stim.decoders.interface import Correction, DecoderRecord, Needs, Sees, 
 from qds_stim.error_models.described_model import Mismatch
 from qds_stim.error_models.fault_list import plain_error_model, sinters_error_model
 from qds_stim.error_models.parsed_model import ParsedModel
-from qds_stim.error_models.postselection import postselection_mask as postselection_mask
 from qds_stim.error_models.review import (
     OTHER_OBSERVABLES,
     faithful_error_model,
@@ -34,6 +33,9 @@ from qds_stim.warn import warn_once
 
 FALLBACK = "qds-beam"  # it takes any circuit
 _MOST_SUGGESTIONS = 3
+# qds-beam beats correlated matching on Stim's surface code at distance 7, which has 52 detectors
+# open at once. At distance 9, with 85, it fails more often as well as being slower.
+_NARROW = 70
 
 
 def _call(path: str, /, *arguments: Any, **switches: bool) -> Any:
@@ -47,6 +49,10 @@ def _lazy(path: str, **switches: bool) -> Callable[..., Any]:
 
 def _always(_model: ParsedModel) -> bool:
     return True
+
+
+def _is_narrow(model: ParsedModel) -> bool:
+    return model.faults.most_open_detectors() <= _NARROW
 
 
 def _given(decoder: sinter.Decoder) -> sinter.Decoder:
@@ -97,7 +103,7 @@ RECORDS = [
         is_quick=_lazy("exact:is_exact_quick"),
         has_odds=True,
     ),
-    _beam("qds-beam", _lazy("beam:CompiledBeam"), is_quick=_always),
+    _beam("qds-beam", _lazy("beam:CompiledBeam"), is_quick=_is_narrow),
     _beam("qds-beam-wide", _lazy("beam:CompiledBeam", wide=True)),
     DecoderRecord(
         "qds-sectors",
@@ -237,11 +243,6 @@ def find_decoder(
     )
 
 
-def is_repeatable(decoder: sinter.Decoder) -> bool:
-    """Whether the decoder's answer is known to depend on the shot alone."""
-    return record_of(decoder).is_repeatable
-
-
 def _require_readable(record: DecoderRecord, model: ParsedModel) -> None:
     """The refusals that follow from the record alone."""
     if record.needs is Needs.DESCRIPTION and not model.has_description:
@@ -339,8 +340,6 @@ def reviewed_error_model(
     decoder: str | sinter.Decoder,
     circuit: stim.Circuit,
     given: stim.DetectorErrorModel | None = None,
-    *,
-    postselect: bool | None = None,
 ) -> stim.DetectorErrorModel:
     """The same, after every check of the circuit and of a model that came with it."""
     record = record_of(decoder)

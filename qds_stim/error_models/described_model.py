@@ -312,6 +312,3 @@ def detector_slots(
     if np.count_nonzero(flags != NO_SLOT) != d.rounds * sum(d.flags):
         raise mismatch
     return outcomes, checks, flags
-
-
-Model = DescribedModel  # until its callers have moved

@@ -75,6 +75,15 @@ class FaultList:
         p = merge(groups, self.probabilities, len(first)) * (hashes != 0)
         return FaultList.from_effects(p, self.effects[first], self.detectors)
 
+    def most_open_detectors(self) -> int:
+        """Taking the detectors in order, the most later ones that the faults met so far flip."""
+        rows, index = self.effects[:, : self.detectors], np.arange(self.detectors)
+        sizes, opened = np.diff(rows.indptr), index.copy()
+        firsts = rows.indices[rows.indptr[:-1][sizes > 0]]
+        np.minimum.at(opened, rows.indices, np.repeat(firsts, sizes[sizes > 0]))
+        met = np.cumsum(np.bincount(opened, minlength=len(index)))
+        return int((met - index - 1).max(initial=0))
+
     def reduce(self, operation: np.ufunc, values: np.ndarray) -> np.ndarray:
         """For each fault, combines the values of the detectors and observables that it flips."""
         if not len(self.probabilities):

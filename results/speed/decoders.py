@@ -7,7 +7,8 @@ from functools import partial
 import stim
 
 import qds_stim as qds
-from qds_stim.decoders.registry import DECODER_NAMES, compile_decoder, postselection_mask
+from qds_stim.decoders.registry import DECODER_NAMES, compile_decoder
+from qds_stim.error_models.postselection import postselection_mask
 from qds_stim.faults.evaluator import DISCARDED, REJECTED, WRONG, Judge
 from qds_stim.intervals import binomial_interval
 from results.speed.circuits import plan, redrawn, stims_surface_code

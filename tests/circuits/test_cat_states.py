@@ -15,7 +15,7 @@ from oracles import count_errors, dem_errors, is_plausible, plan_of, predict, sa
 import qds_stim as qds
 from qds_stim.circuits.cats import PREPARATIONS, cat_recipe
 from qds_stim.circuits.redrawn_cats import accepted_errors, cancelling_sets, error_lines
-from qds_stim.decoders.registry import postselection_mask
+from qds_stim.error_models.postselection import postselection_mask
 
 TREE_WEIGHTS = [*range(1, 129), 256]
 

@@ -15,8 +15,9 @@ from oracles import all_words, count_errors, is_plausible, noise_of, plan_of, pr
 
 import qds_stim as qds
 from qds_stim.collection.tasks import prepare_task
-from qds_stim.decoders.registry import compile_decoder, find_decoder, postselection_mask
+from qds_stim.decoders.registry import compile_decoder, find_decoder
 from qds_stim.error_models.fault_list import FaultList, impossibility_salts
+from qds_stim.error_models.postselection import postselection_mask
 from qds_stim.faults.evaluator import DISCARDED, WRONG, Judge
 
 FLAG = "--postselect_detectors_with_non_zero_4th_coord"

@@ -5,7 +5,8 @@ import stim
 from oracles import count_errors, noise_of, plan_of, sample
 
 import qds_stim as qds
-from qds_stim.decoders.registry import compile_decoder, postselection_mask
+from qds_stim.decoders.registry import compile_decoder
+from qds_stim.error_models.postselection import postselection_mask
 from qds_stim.faults.evaluator import WRONG, Judge
 
 

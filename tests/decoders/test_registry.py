@@ -47,9 +47,8 @@ def toy(monkeypatch):
 def test_a_toy_decoder_needs_one_definition_and_one_line(noise, toy, cli, tmp_path):
     rates = "--p 1e-4" + " --p_data p --p_meas p" * (noise in ("phenomenological", "uniform"))
     (tmp_path / "device.toml").write_text('[error]\ngate = "p"\nreadout = 2e-4\n')
-    cli(
-        f"generate --code steane --sm none --experiment memory --rounds 1 --noise {noise} {rates} --out_dir c"
-    )
+    flags = f"--code steane --sm none --experiment memory --rounds 1 --noise {noise} {rates}"
+    cli(f"generate {flags} --out_dir c")
     (path,) = (tmp_path / "c").glob("*.stim")
     circuit = stim.Circuit.from_file(path)
     assert qds.check_faults(circuit, decoder="qds-toy").failing == 0
@@ -60,11 +59,11 @@ def test_a_toy_decoder_needs_one_definition_and_one_line(noise, toy, cli, tmp_pa
     assert stats.errors < 2 + stats.shots / 1000
 
 
-def stims(task, distance=3):
+def stims(task, distance=3, rounds=3):
     noise = dict.fromkeys(
         ["after_clifford_depolarization", "before_measure_flip_probability"], 1e-3
     )
-    return stim.Circuit.generated(task, distance=distance, rounds=distance, **noise)
+    return stim.Circuit.generated(task, distance=distance, rounds=rounds, **noise)
 
 
 def memory(code, sm="none", noise=GATES, rounds=1, **options):
@@ -130,6 +129,12 @@ def test_an_interleaved_schedule_is_matched_or_refused_by_name():
         (lambda: memory("color:5"), "qds-two-step", "qds-beam", "qds-lookup"),
         (lambda: memory("steane", extraction="flag"), "qds-beam", "qds-exact", None),
         (lambda: stims("surface_code:rotated_memory_z"), "qds-matching", "qds-beam", None),
+        (
+            lambda: stims("surface_code:rotated_memory_z", 9, 3),
+            "qds-matching",
+            "pymatching-correlated",
+            None,
+        ),
         (lambda: stims("color_code:memory_xyz"), "qds-beam", "qds-beam", None),
     ],
 )
