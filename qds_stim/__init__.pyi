@@ -8,6 +8,8 @@ from .circuits.noise import StandardNoise as StandardNoise
 from .circuits.noise import UniformNoise as UniformNoise
 from .codes.stabilizer_code import StabilizerCode as StabilizerCode
 from .collection.collector import collect as collect
+from .comparison.comparer import Comparison as Comparison
+from .comparison.comparer import compare as compare
 from .decoders.cycle_length import mean_rounds as mean_rounds
 from .decoders.registry import sinter_decoders as sinter_decoders
 from .decoders.two_step import Decoded as Decoded

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from qds_stim.cli import shared_flags
 from qds_stim.cli.noise_flags import has_noise
 from qds_stim.cli.plot import add_figure_flags, layout_for, print_crossings, print_points, table_for
-from qds_stim.cli.shared_flags import DECODER_HELP, add_postselect_flag
 from qds_stim.cli.sweep import add_sweep_flags, given_flags, swept_recipes
 from qds_stim.collection.sweep import named_circuits
 from qds_stim.errors import InputError
@@ -17,6 +16,7 @@ from qds_stim.progress import Progress, note
 
 if TYPE_CHECKING:
     import sinter
+    from distributed import Client
 
     from qds_stim.collection.pairing import LabelledCircuit
     from qds_stim.plotting.drawing import Layout
@@ -35,7 +35,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         "gives the circuit its metadata",
     )
     group.add_argument(
-        "--decoders", nargs="+", default=["qds-two-step"], metavar="NAME", help=DECODER_HELP
+        "--decoders",
+        nargs="+",
+        metavar="NAME",
+        help="auto for the most accurate one that is fast enough, or qds-beam, qds-two-step, "
+        "qds-matching or another of those in docs/decoders.md (default: qds-two-step where it "
+        "suits, qds-matching for matchable circuits from elsewhere, else qds-beam)",
     )
     group.add_argument(
         "--out_dir",
@@ -70,7 +75,13 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         action="store_false",
         help="simulate every shot with Stim, even those whose outcome is already known",
     )
-    add_postselect_flag(group)
+    shared_flags.add_postselect_flag(group)
+    shared_flags.add_min_odds_flag(group)
+    add_worker_flags(group)
+    add_figure_flags(parser)
+
+
+def add_worker_flags(group: "argparse._ActionsContainer") -> None:
     where = group.add_mutually_exclusive_group()
     where.add_argument(
         "--processes",
@@ -79,7 +90,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         help="how many local workers to use (default auto: one for each CPU of this job)",
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="sample on this Dask cluster")
-    add_figure_flags(parser)
+
+
+def cluster_client(args: argparse.Namespace) -> "contextlib.AbstractContextManager[Client | None]":
+    from qds_stim.collection.cluster_workers import connect
+
+    return connect(args.scheduler) if args.scheduler else contextlib.nullcontext()
 
 
 def _circuits(args: argparse.Namespace, progress: Progress) -> "Iterator[LabelledCircuit]":
@@ -104,14 +120,18 @@ def tasks_of(args: argparse.Namespace, sampled: Container[str] = ()) -> "list[si
     with Progress() as progress:
         circuits = _circuits(args, progress)
         return suitable_tasks(
-            circuits, args.decoders, progress, postselect=args.postselect, sampled=sampled
+            circuits,
+            args.decoders,
+            progress,
+            postselect=args.postselect,
+            min_odds=args.min_odds,
+            sampled=sampled,
         )
 
 
 def _sampled_points(args: argparse.Namespace, stats_path: Path) -> "list[Point]":
     import sinter
 
-    from qds_stim.collection.cluster_workers import connect
     from qds_stim.collection.collector import collect
     from qds_stim.collection.stats_file import read_stats
     from qds_stim.collection.task_facts import measured_facts, stored_facts
@@ -127,7 +147,7 @@ def _sampled_points(args: argparse.Namespace, stats_path: Path) -> "list[Point]"
     # A mistake in the flags for the figure is refused before the sampling, not after it.
     layout_for(to_points([*earlier, *planned], facts), args)
     table_for(to_points(planned, facts), args)
-    with connect(args.scheduler) if args.scheduler else contextlib.nullcontext() as client:
+    with cluster_client(args) as client:
         stats = collect(
             tasks,
             stats_path,

@@ -27,6 +27,7 @@ _COMMANDS = (
     "describe",
     "generate",
     "collect",
+    "compare",
     "plot",
     "estimate",
     "faults",

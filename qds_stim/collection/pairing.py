@@ -10,7 +10,7 @@ import stim
 from qds_stim.collection.file_names import metadata_from_name
 from qds_stim.collection.sweep import Metadata
 from qds_stim.collection.tasks import name_circuits, prepare_task, with_min_odds
-from qds_stim.decoders.choice import AUTO
+from qds_stim.decoders.choice import AUTO, default_decoder
 from qds_stim.decoders.registry import find_decoder
 from qds_stim.error_models.postselection import postselection, postselection_mask
 from qds_stim.errors import InputError
@@ -57,9 +57,13 @@ def _describe(some: Sequence[LabelledCircuit], every: Sequence[LabelledCircuit])
     return name_circuits([each.metadata for each in some], [each.metadata for each in every])
 
 
+def _default(circuit: LabelledCircuit, min_odds: float | None) -> str:
+    return default_decoder(circuit.circuit) if min_odds is None else AUTO
+
+
 def suitable_tasks(
     circuits: Iterable[LabelledCircuit],
-    decoders: Iterable[str],
+    decoders: Iterable[str] | None,
     progress: Progress,
     *,
     postselect: bool | None = None,
@@ -68,18 +72,22 @@ def suitable_tasks(
 ) -> list[sinter.Task]:
     """Lists the pairs that it skips, and refuses a circuit or a decoder that has no partner.
 
-    sampled holds the strong ids of tasks that have statistics, whose decoders need no check.
+    With no decoders, each circuit gets its default one. sampled holds the strong ids of tasks that
+    have statistics, whose decoders need no check.
     """
-    names = list(dict.fromkeys(decoders))
-    for name in names:
+    given = list(dict.fromkeys(decoders or ()))
+    for name in given:
         if name != AUTO:
             find_decoder(name, min_odds=min_odds)
     entries = [each.under(postselect, min_odds) for each in circuits]
     tasks = []
     skipped: dict[tuple[str, str], list[LabelledCircuit]] = defaultdict(list)
+    defaults: dict[str, list[LabelledCircuit]] = defaultdict(list)
     for number, entry in enumerate(entries, 1):
         progress.update(f"Checking circuit {number} of {len(entries)}")
-        reasons = {}
+        names, reasons = given or [_default(entry, min_odds)], {}
+        if not given and names[0] not in (AUTO, "qds-two-step"):
+            defaults[names[0]].append(entry)
         for name in names:
             task = sinter.Task(circuit=entry.circuit, decoder=name, json_metadata=entry.metadata)
             try:
@@ -96,4 +104,7 @@ def suitable_tasks(
             raise InputError(f"{name} suits none of the circuits: {reason}")
     for (name, reason), some in skipped.items():
         progress.warn(f"Skipping {name} on {_describe(some, entries)}: {reason}")
+    for name, some in defaults.items():
+        which = _describe(some, entries)
+        progress.warn(f"Decoding {which} with {name}; --decoders chooses another.")
     return tasks

@@ -1,0 +1,315 @@
+"""The schemes worth trying on a code: each sensible plan with each gadget, as tasks.
+
+Every scheme runs the same memories for the same number of rounds. A CSS code has one in each basis,
+because biased noise, or a scheme that favours one kind of stabilizer, can hide from either alone.
+"""
+
+import contextlib
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import sinter
+
+from qds_stim.circuits.gadgets import Stabilizer, cat_gadget
+from qds_stim.circuits.round_cost import RoundCost, duration, round_cost
+from qds_stim.codes.catalogue import named_distances
+from qds_stim.codes.distance import distance_of
+from qds_stim.collection.pairing import LabelledCircuit
+from qds_stim.collection.sweep import (
+    LabelledCode,
+    LabelledNoise,
+    LabelledPlan,
+    Recipe,
+    labelled_plan,
+)
+from qds_stim.collection.tasks import SMALL_SHARE, CompleteTask, kept_share, prepare_task
+from qds_stim.decoders.choice import choose_decoder
+from qds_stim.decoders.cycle_length import mean_rounds
+from qds_stim.decoders.interface import Sees
+from qds_stim.decoders.registry import RECORDS
+from qds_stim.design.driver import design_plan
+from qds_stim.errors import InputError, require_int, require_number, unknown_name
+from qds_stim.files import label
+from qds_stim.limits import MAX_CAT_VERIFICATION, MAX_QUBITS, MAX_ROUNDS
+from qds_stim.progress import Progress
+
+EXTRACTIONS = ("bare", "flag", "cat")
+MEMORIES = ("memory_z", "memory_x", "memory")
+_CYCLE_SHOTS = 4000  # give the mean length of a cycle to about 1%
+_DESIGN_SECONDS = 15  # at most, and at most a quarter of the time for sampling
+
+
+@dataclass(frozen=True)
+class Question:
+    """What is to be compared. `compare` says what the fields mean."""
+
+    code: LabelledCode
+    noise: LabelledNoise
+    plans: Sequence[LabelledPlan] = ()
+    extractions: Sequence[str] = EXTRACTIONS
+    experiment: str | None = None
+    rounds: int | None = None
+    max_ancillas: int | None = None
+    flag_distance: int | None = None
+    min_odds: float | None = None
+    each_round: bool = False
+
+    def __post_init__(self) -> None:
+        code, rules = self.code[0], self.noise[0].rules
+        if not rules.has_gates:
+            raise InputError(
+                "compare weighs gadgets against each other, so it needs noise on the gates: "
+                "circuit, sd6, si1000, ion-chain or a device file."
+            )
+        if not rules.has_errors:
+            raise InputError("There is no noise to compare the schemes under: give --p.")
+        if not code.k:
+            raise InputError(f"{code.name} has no logical qubit for a memory to keep.")
+        for extraction in self.extractions or [""]:
+            if extraction not in EXTRACTIONS:
+                raise unknown_name("extraction to compare", extraction, EXTRACTIONS)
+        if self.experiment not in (None, *MEMORIES):
+            raise unknown_name("experiment to compare on", self.experiment, MEMORIES)
+        for name, most in (("rounds", MAX_ROUNDS), ("flag_distance", MAX_QUBITS)):
+            if getattr(self, name) is not None:
+                require_int(name, getattr(self, name), 1, most)
+        if self.min_odds is not None:
+            require_number("min_odds", self.min_odds, 1, 1e300)
+            if self.each_round:
+                raise InputError(
+                    "A decoder that corrects after each round does not know the odds of its "
+                    "answers, so give --min_odds or --each_round, not both."
+                )
+
+    @cached_property
+    def distance(self) -> int:
+        code = self.code[0]
+        if not code.how_read and (known := named_distances(code.n).get(code.name)):
+            return known
+        try:
+            return distance_of(code.checks, code.logicals)
+        except InputError as error:
+            if self.flag_distance is None:
+                cause = str(error).rstrip(".")
+                raise InputError(f"{cause}, so give it as --flag_distance.") from error
+            return self.flag_distance
+
+    @property
+    def faults(self) -> int:
+        """Those that the code corrects, or 1 if it only detects."""
+        return max(1, (self.distance - 1) // 2)
+
+    @property
+    def length(self) -> int:
+        """The rounds of each memory."""
+        return self.rounds or max(self.distance, 2)
+
+    @property
+    def experiments(self) -> tuple[str, ...]:
+        if self.experiment:
+            return (self.experiment,)
+        return ("memory_z", "memory_x") if self.code[0].is_css else ("memory",)
+
+    def gadget(self, extraction: str) -> dict[str, Any]:
+        """The keywords of a recipe. Cats are verified as far as the code's distance needs."""
+        gadget = {"extraction": extraction, "max_ancillas": self.max_ancillas}
+        if extraction == "flag":
+            return gadget | {"flag_distance": self.flag_distance}
+        if extraction == "bare":
+            return gadget
+        # Postselection on the odds makes use of one more fault, which an even distance detects.
+        faults = self.faults if self.min_odds is None else max(1, self.distance // 2)
+        verification = min(faults, MAX_CAT_VERIFICATION)
+        return gadget | {"cat_verification": verification, "cat_preparation": "tree"}
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A scheme that fits, with a task for each memory.
+
+    Attributes:
+        recipe: Its first memory, as a device would run it.
+        cost: Of one pass through the plan.
+        duration: Of a shot, averaged over its memories, or None if the noise has no clock.
+        passes: The mean passes through the plan between corrections, which is 1 unless a stopping
+            rule repeats it. The ranking counts such a cycle as one round.
+        passing_share: The share of shots whose cats all pass, if that was too small to sample so
+            that the tasks redraw their cats. Otherwise 1.
+    """
+
+    name: str
+    recipe: Recipe
+    tasks: tuple[CompleteTask, ...]
+    cost: RoundCost
+    duration: float | None
+    passes: float
+    passing_share: float
+
+
+def _built_in_plans(question: Question) -> Iterator[tuple[str, bool]]:
+    """Each name, and whether its X and Z halves are encoded apart."""
+    code, t = question.code[0], question.faults
+    yield "none", False
+    if len(code.redundant):
+        yield "given", False
+    # An error in mid-round spoils a word too, so a round that stands alone needs more than t.
+    copies = (3, 2 * t, 2 * t + 1) if question.each_round else (3,)
+    yield from ((f"repeat:{count}", False) for count in sorted(set(copies)))
+    for flips in (t, t + 1) if question.each_round else sorted({1, t}):
+        yield from ((f"bch:{flips}", split) for split in (True, False) if code.is_css or not split)
+
+
+def _heaviest_cat(question: Question) -> int | None:
+    """The largest weight whose cat fits within max_ancillas."""
+    if question.max_ancillas is None or "cat" not in question.extractions:
+        return None
+    code, verification = question.code[0], question.gadget("cat")["cat_verification"]
+    for weight in range(min(code.n, question.max_ancillas), 0, -1):
+        stabilizer = Stabilizer([("Z", qubit) for qubit in range(weight)], False, 0)
+        cat = cat_gadget(stabilizer, verification, "tree", weight, False)
+        if cat.ancillas <= question.max_ancillas:
+            return weight
+    return None
+
+
+def _designed_plan(
+    question: Question, folder: Path, seconds: float, progress: Progress
+) -> LabelledPlan:
+    """The search goes by the clock, so its plan is kept in a file for later runs to go on with."""
+    code, weight = question.code[0], _heaviest_cat(question)
+    subject = [*code.generators, *map(str, (question.code[1], question.noise[1], weight))]
+    path = folder / f"{label('designed', subject).replace('-x', '_')}.txt"
+    if not path.exists():
+        design_plan(
+            code,
+            question.noise[0],
+            tolerate=question.faults,
+            max_weight=weight,
+            split_css=code.is_css,
+            seconds=min(_DESIGN_SECONDS, max(seconds / 4, 1)),
+            progress=lambda text: progress.update(f"Designing a plan: {text}"),
+        ).plan.to_file(path)
+    return labelled_plan(question.code, str(path))
+
+
+def plan_name(plan: LabelledPlan) -> str:
+    return f"{'split ' * bool(plan[1].get('split'))}{plan[0].name}"
+
+
+def _plans(
+    question: Question, folder: Path, seconds: float, progress: Progress, skipped: dict[str, str]
+) -> list[LabelledPlan]:
+    """Of those that measure the same list, only the first."""
+    plans = []
+    for name, split in _built_in_plans(question):
+        with _or_skipped(f"{'split ' * split}{name}", skipped):
+            plans.append(labelled_plan(question.code, name, split))
+    plans += question.plans
+    if question.each_round:
+        with _or_skipped("a designed plan", skipped):
+            plans.append(_designed_plan(question, folder, seconds, progress))
+    distinct: dict[tuple[str, ...], LabelledPlan] = {}
+    for plan in plans:
+        first = distinct.setdefault(plan[0].stabilizers, plan)
+        if first is not plan and plan in question.plans and first[1] != plan[1]:
+            skipped[plan_name(plan)] = f"It measures the same stabilizers as {plan_name(first)}."
+    return list(distinct.values())
+
+
+@contextlib.contextmanager
+def _or_skipped(name: str, skipped: dict[str, str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        skipped[name] = str(error)
+
+
+def _task(question: Question, recipe: Recipe, decoder: str | None) -> CompleteTask:
+    """It has the resume key that `collect` would give it."""
+    entry = LabelledCircuit.from_text(recipe.name, recipe.text()).under(None, question.min_odds)
+    name = decoder or choose_decoder(
+        entry.circuit, each_round=question.each_round, min_odds=question.min_odds
+    )
+    return prepare_task(
+        sinter.Task(circuit=entry.circuit, decoder=name, json_metadata=entry.metadata)
+    )
+
+
+def _contender(question: Question, name: str, recipe: Recipe, rule: str | None) -> Contender:
+    """rule is a stopping rule's decoder."""
+    first, sampled = _task(question, recipe, rule), recipe
+    if (share := kept_share(first)) < SMALL_SHARE:
+        sampled = replace(recipe, gadget={**recipe.gadget, "extraction": "cat-redrawn"})
+        first = _task(question, sampled, rule)
+    others = (replace(sampled, experiment=each) for each in question.experiments[1:])
+    tasks = (first, *(_task(question, each, first.decoder) for each in others))
+    times = [duration(task.circuit) or 0 for task in tasks]
+    return Contender(
+        name,
+        recipe,
+        tasks,
+        round_cost(recipe.plan[0], recipe.noise[0], **recipe.options),
+        sum(times) / len(times) or None,
+        mean_rounds(first.circuit, rule, shots=_CYCLE_SHOTS) if rule else 1,
+        1 if sampled is recipe else share,
+    )
+
+
+def _schemes(
+    question: Question, plans: Sequence[LabelledPlan]
+) -> Iterator[tuple[str, Recipe, str | None]]:
+    """Each name and first recipe, with the decoder if it is a stopping rule."""
+    names: set[str] = set()
+    rules = [record.name for record in RECORDS if record.sees is Sees.CYCLE]
+    for plan, extraction in itertools.product(plans, dict.fromkeys(question.extractions)):
+        name = f"{plan_name(plan)}, {extraction}"
+        if name in names:  # plan files in different folders
+            name = f"{plan[1]['sm']}, {extraction}"
+        names.add(name)
+        gadget, experiment = question.gadget(extraction), question.experiments[0]
+        recipe = Recipe(plan, question.noise, experiment, question.length, gadget)
+        yield name, recipe, None
+        if question.each_round and plan[1]["sm"] == "none" and question.distance > 2:
+            # A cycle takes at least t + 1 plain rounds, and Shor's up to the square of that.
+            least = question.faults + 1
+            cycles = replace(recipe, rounds=max(question.length, least) * least)
+            for rule in rules:
+                yield f"{rule.removeprefix('qds-')} rule, {extraction}", cycles, rule
+
+
+def contenders(
+    question: Question, folder: Path, seconds: float, progress: Progress
+) -> tuple[list[Contender], dict[str, str]]:
+    """The schemes that fit, and why each of the others was left out."""
+    found: list[Contender] = []
+    skipped: dict[str, str] = {}
+    schemes = list(_schemes(question, _plans(question, folder, seconds, progress, skipped)))
+    for number, (name, recipe, rule) in enumerate(schemes, 1):
+        progress.update(f"Building scheme {number} of {len(schemes)}: {name}")
+        with _or_skipped(name, skipped):
+            new = _contender(question, name, recipe, rule)
+            if twin := next((old for old in found if _are_same(old, new)), None):
+                raise InputError(f"It is the same circuit as {twin.name}.")
+            found.append(new)
+    if not found:
+        name = schemes[0][0]
+        raise InputError(f"No scheme can run, not even {name}: {skipped[name]}")
+    return found, skipped
+
+
+def _are_same(first: Contender, second: Contender) -> bool:
+    """As a plan that needs no flag can be, with flags and with bare ancillas."""
+    pairs = zip(first.tasks, second.tasks, strict=True)
+    return all((a.decoder, a.circuit) == (b.decoder, b.circuit) for a, b in pairs)
+
+
+def device_circuit(question: Question, winner: Contender) -> str:
+    """Its text. Where the code allows, it is in one basis, so that a device can run all of it."""
+    if winner.recipe.experiment == "memory" and question.code[0].is_css:
+        with contextlib.suppress(InputError):
+            return replace(winner.recipe, experiment="memory_z").text()
+    return winner.recipe.text()
