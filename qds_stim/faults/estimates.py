@@ -259,7 +259,9 @@ class _Rules:
 
     def are_met(self, now: Estimate) -> bool:
         width = max(now.high - now.rate, now.rate - now.low)
-        return width <= self.precision * now.rate or now.high < SMALLEST_RATE
+        # A circuit with only a few sets of faults gets its exact rate, whatever the precision.
+        is_precise = width <= self.precision * now.rate and now.samples >= FIRST_SAMPLES
+        return is_precise or now.high < SMALLEST_RATE
 
     def extended(self, deadline: float) -> float:
         """A setup that could not be interrupted is not left with nothing to show for it."""
@@ -284,8 +286,8 @@ def _run(
                 spent = survey.refine(survey.points, (0, 0), 1, rng)
         if not spent:
             raise InputError(
-                f"The {rules.seconds:.2g} seconds ran out while the decoder was being built: allow "
-                "more, or use a decoder such as qds-beam."
+                "The time ran out while the decoder was being built: allow more --seconds, or use "
+                "a decoder such as qds-beam."
             )
         start = time.monotonic()
         asked = survey.points[0].masses.grid[: table_up_to[0] + 1, : table_up_to[1] + 1]

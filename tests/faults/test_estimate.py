@@ -232,7 +232,7 @@ def bit_flip_code(noise, coordinates=("", "")):
 
 def test_colour_labels_are_postselected_only_when_asked(cli):
     bit_flip_code("X_ERROR(0.01) 0 1 2", ("(0, 0, 0, 3)", "(1, 0, 0, 4)")).to_file("a.stim")
-    assert json.loads(cli("estimate a.stim --json"))["rate"] == pytest.approx(2.98e-4, rel=1e-2)
+    assert json.loads(cli("estimate a.stim --json"))["rate"] == pytest.approx(2.98e-4)
     assert json.loads(cli("estimate a.stim --json --postselect"))["rate"] == pytest.approx(
         0.01**3 / (0.01**3 + 0.99**3)
     )
