@@ -69,11 +69,11 @@ def test_a_flipped_identity_has_a_place():
     assert {(p.gate, p.pauli) for p in places if p.stabilizer == "III"} == {("M 4", "flip")}
 
 
-@pytest.mark.parametrize("basis", ["X", "Z"])
-def test_places_count_the_random_outcomes_that_have_no_detector(basis):
+@pytest.mark.parametrize(("basis", "extraction"), [("X", "bare"), ("Z", "bare"), ("Z", "flag")])
+def test_places_count_the_random_outcomes_that_have_no_detector(basis, extraction):
     plan = plan_of("steane", "none")
     noise = qds.CircuitNoise.from_p(1e-3)
-    circuit = qds.memory_circuit(plan, noise, rounds=2, basis=basis, extraction="bare")
+    circuit = qds.memory_circuit(plan, noise, rounds=2, basis=basis, extraction=extraction)
     ticks = str(circuit.flattened()).split("TICK")
     report = qds.check_faults(circuit, "vacuous", max_examples=1000)
     places = [place for (place,) in report.examples if place.round is not None]

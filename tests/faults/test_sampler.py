@@ -20,6 +20,7 @@ from sinter._decoding._stim_then_decode_sampler import StimThenDecodeSampler
 
 import qds_stim as qds
 from qds_stim.decoders.registry import Decoder, compile_decoder, find_decoder, record_of
+from qds_stim.decoders.revisions import revision_counts
 from qds_stim.error_models.postselection import postselection_mask
 from qds_stim.faults import evaluator, sampler
 from qds_stim.faults.evaluator import REJECTED, WRONG, Judge, count_fates
@@ -304,6 +305,8 @@ def test_plain_sinter_resumes_a_decoders_run_with_the_sampler(tmp_path):
     )
     assert (stats.strong_id, stats.shots) == (task.strong_id(), 10**15)
     assert is_near(stats.errors, stats.shots, REFERENCE[3][5], slack=0.01)
+    # No correction has touched single_shot, and the shots of the first run name no revision.
+    assert stats.custom_counts == revision_counts(1, 10**15 - 1000)
 
 
 def test_batches_grow_when_each_call_has_a_large_fixed_cost(monkeypatch):

@@ -89,10 +89,12 @@ def test_readouts_feedback_and_sweep_bits_give_stims_records(version):
     ("noise", "basis", "split", "extraction", "version"),
     [
         (qds.StandardNoise.si1000(1e-3), "Z", False, "cat", 2),
-        (qds.StandardNoise.si1000(1e-3), "X", False, "bare", 3),
+        (qds.StandardNoise.si1000(1e-3), "X", False, "bare", 2),
+        (qds.CircuitNoise.from_p(1e-3), "Z", True, "bare", 3),
         (qds.StandardNoise.si1000(1e-3), "Z", True, "cat", 2),
         (qds.StandardNoise.sd6(1e-3), "X", True, "cat", 2),
         (qds.CircuitNoise.from_p(1e-3), "X", False, "cat", 2),
+        (qds.Device.ion_chain(1e-3), "Z", False, "flag", 2),
     ],
 )
 def test_a_perfect_device_fires_no_detector(cli, noise, basis, split, extraction, version):
