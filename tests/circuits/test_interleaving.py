@@ -52,15 +52,28 @@ def test_the_toric_code_keeps_its_distance(basis):
     assert len(memory(given_plan("toric:4"), basis=basis).shortest_graphlike_error()) == 4
 
 
-def test_the_chosen_schedule_keeps_the_distance_of_bb_30():
-    """Many of its schedules have distance 4. Then two pairs of faults would fire alike."""
-    plan = given_plan("bb:30")
-    dem = memory(plan, rounds=2, basis="Z").detector_error_model()
-    places = dem.get_detector_coordinates()
-    z_checks = sum(1 << index for index, place in places.items() if place[0] >= 15)
-    faults = {(0, 0), *((fired & z_checks, flips) for _, fired, flips in dem_errors(dem))}
-    pairs = {(a ^ c, b ^ d) for (a, b), (c, d) in itertools.combinations(faults, 2)}
-    assert len(pairs | {(0, 0)}) == len({fired for fired, _ in pairs} | {0})
+def distance_up_to_six(plan, basis, rounds):
+    """The fewest faults that flip an observable and no detector of the basis, or 6 if more."""
+    dem = memory(plan, rounds=rounds, basis=basis).detector_error_model()
+    places = dem.get_detector_coordinates().items()
+    is_own = [basis in stabilizer for stabilizer in plan.stabilizers]
+    own = sum(1 << index for index, place in places if is_own[int(place[0])])
+    faults = {(fired & own, flips) for _, fired, flips in dem_errors(dem)} | {(0, 0)}
+    pairs = {}
+    for (a, x), (b, y) in itertools.combinations_with_replacement(faults, 2):
+        if pairs.setdefault(a ^ b, x ^ y) != x ^ y:
+            return "at most 4"
+    # Each detector that part of such a set fires is fired by another of its faults too.
+    firing = {1 << i: [f for f in faults if f[0] >> i & 1] for i in range(dem.num_detectors)}
+    for _ in range(2):
+        faults = {(a ^ b, x ^ y) for a, x in faults if a for b, y in firing[a & -a]}
+    return 5 if any(pairs.get(a, x) != x for a, x in faults) else 6
+
+
+@pytest.mark.parametrize(("name", "basis", "distance"), [("bb:30", "X", 5), ("bb:72", "Z", 6)])
+def test_the_chosen_schedule_keeps_the_distance(name, basis, distance):
+    """Some of the shallowest schedules of each code lose one."""
+    assert distance_up_to_six(given_plan(name), basis, rounds=2) == distance
 
 
 def test_a_code_that_is_not_css_and_has_signs():
