@@ -2,13 +2,14 @@
 
 import concurrent.futures
 import contextlib
+import itertools
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qds_stim.circuits.noise import Noise
+from qds_stim.circuits.noise import NoiseModel
 from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.design.readout_search import ReadoutSearch
 from qds_stim.design.search import Budget, Clock, Search
@@ -67,11 +68,12 @@ def _find(
     search then confirms and writes what it has."""
 
     def find_and_write() -> list[MeasurementPlan]:
-        found = search.find(seconds, clock)
+        plans = search.find(seconds, clock)
+        first = list(itertools.islice(plans, 1))
         # A pipe or a terminal cannot be written over, so it gets only the final plan.
-        if found and out is not None and (os.path.isfile(out) or not os.path.exists(out)):
-            found[0].to_file(out)
-        return found
+        if first and out is not None and (os.path.isfile(out) or not os.path.exists(out)):
+            first[0].to_file(out)
+        return [*first, *plans]
 
     with concurrent.futures.ThreadPoolExecutor(1) as thread:
         run = thread.submit(find_and_write)
@@ -130,12 +132,13 @@ def _choose(search: Search, contenders: list[Entry]) -> Entry:
 
 def design_plan(
     code: StabilizerCode,
-    noise: Noise | None = None,
+    noise: NoiseModel | None = None,
     *,
     tolerate: int | None = None,
     max_measurements: int | None = None,
     max_weight: int | None = None,
     max_total_weight: int | None = None,
+    max_ancillas: int | None = None,
     split_css: bool = False,
     fault_tolerant: bool = False,
     seconds: float = 30.0,
@@ -151,11 +154,13 @@ def design_plan(
     Args:
         code: The stabilizer code.
         noise: Phenomenological or uniform, of which only p_meas matters. With tolerate it can be
-            circuit noise too, which is then the default, at p = 0.001.
+            any model, and is circuit noise at p = 0.001 by default. The plans are then ranked on
+            their real circuits, and on a device their verified cats must fit within its qubits.
         tolerate: The number of faults that a round must tolerate, from 1 to 4.
         max_measurements: In a round. This or max_total_weight makes a budget.
         max_weight: Of any measured stabilizer.
         max_total_weight: The sum of the weights in a round.
+        max_ancillas: With tolerate, on a device or under standard noise: the most in use at once.
         split_css: Whether each measured stabilizer must be all X or all Z.
         fault_tolerant: Whether qds-two-step must survive every single fault under circuit noise
             with verified cats.
@@ -171,7 +176,7 @@ def design_plan(
 
     Raises:
         InputError: If the code is too large or cannot tolerate the faults, or if no plan is found
-            within the budget.
+            within the budget and the qubits.
 
     >>> steane = StabilizerCode.from_name("steane")
     >>> design_plan(steane, tolerate=1, split_css=True, seconds=0.1).plan.measurements
@@ -188,6 +193,8 @@ def design_plan(
     say("Listing the stabilizers to choose from")
     search: Search
     if tolerate is None:
+        if max_ancillas is not None:
+            raise InputError("max_ancillas matters only with tolerate.")
         search = ReadoutSearch(
             code, noise, budget, rng, split_css=split_css, fault_tolerant=fault_tolerant
         )
@@ -197,7 +204,15 @@ def design_plan(
             "only one of them."
         )
     else:
-        search = TolerantSearch(code, noise, budget, rng, split_css=split_css, faults=tolerate)
+        search = TolerantSearch(
+            code,
+            noise,
+            budget,
+            rng,
+            split_css=split_css,
+            faults=tolerate,
+            max_ancillas=max_ancillas,
+        )
     searching = Clock()
     entries = [Entry(plan, fits=True) for plan in _find(search, seconds, searching, out, say)]
     comparing = Clock()
@@ -211,6 +226,7 @@ def design_plan(
     if not (contenders := _contenders(search, entries)):
         raise search.refusal()
     try:
+        say("Choosing among the plans")
         best = _choose(search, contenders)
     except KeyboardInterrupt:
         best, comparing.cut_short = min(contenders, key=lambda entry: entry.high), True

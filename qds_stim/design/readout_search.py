@@ -11,7 +11,7 @@ import contextlib
 import itertools
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ from scipy.special import gammaln
 from qds_stim import gf2, paulis
 from qds_stim.bits import Bits, Floats, Indices, Limbs, distinct, pack, popcount
 from qds_stim.circuits.experiments import single_shot_circuit
-from qds_stim.circuits.noise import Noise, PhenomenologicalNoise, UniformNoise
+from qds_stim.circuits.noise import Noise, NoiseModel, PhenomenologicalNoise, UniformNoise
 from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.design.ordering import fault_tolerant_order, survives_single_faults
 from qds_stim.design.search import Budget, Candidates, Clock, Search, find_candidates
@@ -45,6 +45,7 @@ _MOST_ENUMERATED = 12_000
 _MOST_TERMS = 6000
 _IGNORED = -8.0  # the log of a term, relative to the largest, below which it is left out
 
+_MODELS = (PhenomenologicalNoise, UniformNoise)
 _ORDERING_SHARE = 0.3  # of the time
 _LEAST_ORDERING_SECONDS = 10
 
@@ -320,7 +321,7 @@ class ReadoutSearch(Search):
     def __init__(
         self,
         code: StabilizerCode,
-        noise: Noise | None,
+        noise: NoiseModel | None,
         budget: Budget,
         rng: np.random.Generator,
         *,
@@ -333,8 +334,7 @@ class ReadoutSearch(Search):
                 "A design needs a budget: give max_measurements or max_total_weight, or else "
                 "tolerate."
             )
-        is_modelled = isinstance(noise, PhenomenologicalNoise | UniformNoise)
-        if not (noise and is_modelled and 0 < noise.p_meas < 0.5):
+        if not isinstance(noise, _MODELS) or not 0 < noise.p_meas < 0.5:
             raise InputError(
                 "Without tolerate, a design needs phenomenological or uniform noise, with "
                 "0 < p_meas < 0.5."
@@ -360,7 +360,7 @@ class ReadoutSearch(Search):
             return f"{done}  best union bound so far {math.exp(min(*bounds, 0)):.2e}"
         return done
 
-    def find(self, seconds: float, clock: Clock) -> list[MeasurementPlan]:
+    def find(self, seconds: float, clock: Clock) -> Iterator[MeasurementPlan]:
         annealing = seconds * (1 - _ORDERING_SHARE * self._fault_tolerant)
         clock.allow(annealing)
         with ThreadPoolExecutor(2) as pool:
@@ -368,11 +368,12 @@ class ReadoutSearch(Search):
         results = (result for chain in self._chains for result in chain.results)
         found = (self.designed(matrix) for _, matrix in sorted(results, key=lambda r: r[0]))
         if not self._fault_tolerant:
-            return [next(found)]
+            yield next(found)
+            return
         self._is_ordering = True
         clock.allow(max(_LEAST_ORDERING_SECONDS, seconds - annealing))
         options = itertools.chain(found, filter(self.budget.allows, self.rivals(clock)))
-        return [self._first_fault_tolerant(options, clock)]
+        yield self._first_fault_tolerant(options, clock)
 
     def _first_fault_tolerant(
         self, plans: Iterable[MeasurementPlan], clock: Clock

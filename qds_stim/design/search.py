@@ -94,8 +94,8 @@ class Search(ABC):
         """A line that says how far `find` is."""
 
     @abstractmethod
-    def find(self, seconds: float, clock: Clock) -> list[MeasurementPlan]:
-        """Plans that are confirmed to fit, the most promising first.
+    def find(self, seconds: float, clock: Clock) -> Iterator[MeasurementPlan]:
+        """Yields plans as they are confirmed to fit, the most promising first.
 
         The clock carries Ctrl-C in, and carries out whether the search was cut short.
         """

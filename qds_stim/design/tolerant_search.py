@@ -7,7 +7,7 @@ Enumeration then confirms what they found.
 import contextlib
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
@@ -18,10 +18,12 @@ from qds_stim import gf2, paulis
 from qds_stim.bits import Bits, Indices
 from qds_stim.circuits.description import Description
 from qds_stim.circuits.experiments import memory_circuit
-from qds_stim.circuits.noise import CircuitNoise, Noise, StandardNoise
+from qds_stim.circuits.gadgets import Stabilizer, cat_gadget
+from qds_stim.circuits.noise import CircuitNoise, Noise, NoiseModel
+from qds_stim.circuits.options import TooFewQubits
 from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.decoders.lookup import table_depth
-from qds_stim.design.search import Budget, Clock, Search
+from qds_stim.design.search import Budget, Clock, Search, find_candidates
 from qds_stim.design.tolerant_walk import (
     MAX_LENGTH,
     Pool,
@@ -55,6 +57,7 @@ _LEAST_STARTING_SECONDS = 10
 _WHOLE_SHARE = 0.3  # of the time, where split plans are searched too
 
 _FINALISTS = 4  # the last stages, whose plans are compared
+_MOST_CONFIRMING_SECONDS = 5  # after which no more of them are
 _ROUNDS = 8  # of the memory that compares them
 _SAMPLES = 500_000
 
@@ -72,6 +75,7 @@ class Seeker:
         self.best: Indices = np.zeros(0, np.int64)
         self.proved_length = pool.space.rank
         self._left, self._clock = 0.0, Clock()
+        self._full = 0.0  # the work of evaluating a tolerant list
 
     def allow(self, seconds: float, clock: Clock) -> None:
         """Sets how long the next stage may take."""
@@ -87,9 +91,15 @@ class Seeker:
     def _is_over(self) -> bool:
         return self._left <= 0 or self._clock.is_over()
 
+    def _can_step(self) -> bool:
+        """On a large code one evaluation takes seconds, and a step needs a few."""
+        return not self._is_over() and self._left >= 3 * self._full
+
     def _unsafe(self, chosen: Indices, limit: float) -> float:
         count, work = unsafe_words(self._space, chosen, limit)
         self._left -= work
+        if not count:
+            self._full = work
         return count
 
     def _walk(
@@ -103,7 +113,7 @@ class Seeker:
 
     def _mend(self, start: Indices, limits: tuple[int, int], prices: Sequence[float]) -> bool:
         """Anneals a list, at each price in turn, until it is tolerant within the limits."""
-        if self._is_over():
+        if not self._can_step():
             return False
         full = unsafe_words(self._space, start, math.inf)[1]
         # Each epoch starts with a full evaluation, so it should hold many if the time allows.
@@ -158,7 +168,7 @@ class Seeker:
         self.proved_length = length + 1
 
     def shorten(self) -> None:
-        while len(self.best) > self.proved_length and not self._is_over():
+        while len(self.best) > self.proved_length and self._can_step():
             length = len(self.best) - 1
             if self.pool.is_complete and len(self._space.weights) ** length <= _MOST_TRIED:
                 self._try_all(length)
@@ -318,31 +328,88 @@ class Stages:
             self._lighten(1)
 
 
+def _room(code: StabilizerCode, noise: NoiseModel, max_ancillas: int | None) -> float:
+    """The most ancillas that one measurement may use."""
+    machine, room = noise.rules.machine, math.inf
+    if max_ancillas is not None:
+        if machine is None:
+            raise InputError(
+                "max_ancillas limits measurements that run side by side, so it needs a device, sd6 "
+                "or si1000."
+            )
+        room = require_int("max_ancillas", max_ancillas, 1, 10**9)
+    return room if machine is None or machine.qubits is None else min(room, machine.qubits - code.n)
+
+
+def _nearest_rates(noise: NoiseModel) -> Noise:
+    """What the search steers by, since it cannot afford to schedule each list.
+
+    For a machine these are the total rates of a gate, a reset and a readout. Idling, bias and the
+    differences between qubits come in when the best plans are ranked on their real circuits.
+    """
+    if isinstance(noise, Noise) and not noise.rules.is_scheduled:
+        return noise
+    kinds = ("gate", "reset", "readout", "data")
+    gate, reset, readout, data = (min(noise.rules.channel(kind).total, 0.5) for kind in kinds)
+    return CircuitNoise(p_gate=gate, p_reset=reset, p_meas=readout, p_data=data)
+
+
 class TolerantSearch(Search):
-    """Looks for the shortest tolerant plan or, within a budget, for the one that fails least."""
+    """Looks for the shortest tolerant plan or, within a budget, for the one that fails least.
+
+    Its plans are measured with tree cats that are verified against as many faults, and redrawn.
+    """
 
     families = ("repeat", "bch")
 
     def __init__(
         self,
         code: StabilizerCode,
-        noise: Noise | None,
+        noise: NoiseModel | None,
         budget: Budget,
         rng: np.random.Generator,
         *,
         split_css: bool,
         faults: int,
+        max_ancillas: int | None,
     ) -> None:
         super().__init__(code, budget, split_css)
         self._faults = require_int("tolerate", faults, 1, MAX_CAT_VERIFICATION)
         self._noise = CircuitNoise.from_p(1e-3) if noise is None else noise
-        require_type("noise", self._noise, Noise)
-        if isinstance(noise, StandardNoise):
-            raise InputError("A design cannot model sd6 or si1000 noise, so give it circuit noise.")
+        require_type("noise", self._noise, NoiseModel)
+        self._max_ancillas, self._room = max_ancillas, _room(code, self._noise, max_ancillas)
+        self.budget = budget = self._within_room(budget)
         kinds, self._is_every_kind = kinds_of_plan(code, faults, budget, split_css, rng)
         self._kinds = [Stages(pools, budget, rng) for pools in kinds]
         self._running: Stages | None = self._kinds[0]
         self._found: list[MeasurementPlan] = []
+
+    def _ancillas(self, weight: int) -> int:
+        """Those that one measurement of this weight needs."""
+        stabilizer = Stabilizer([("Z", qubit) for qubit in range(weight)], False, 0)
+        return cat_gadget(stabilizer, self._faults, "tree", weight, redrawn=False).ancillas
+
+    def _within_room(self, budget: Budget) -> Budget:
+        """The budget, less the weights whose cats do not fit. Refuses if the code needs those."""
+        code, heaviest = self.code, min(budget.weight, self.code.n)
+        if self._room == math.inf:
+            return budget
+        weights = range(min(heaviest, int(self._room)), 0, -1)
+        most = next((weight for weight in weights if self._ancillas(weight) <= self._room), 0)
+        if most < min(heaviest, paulis.weights(code.checks).max()):
+            found = find_candidates(code, [list(range(code.l))], budget, np.random.default_rng(0))
+            if (needed := int(found.weights[found.basis].max())) > most:
+                raise TooFewQubits(
+                    f"A plan for {code.name} that tolerates {self._faults} needs "
+                    f"{code.n + self._ancillas(needed)} qubits, and there are "
+                    f"{code.n + self._room}: {code.n} for the data and {self._ancillas(needed)} "
+                    f"for a verified cat of weight {needed}."
+                )
+        return replace(budget, weight=most)
+
+    def _is_allowed(self, plan: MeasurementPlan) -> bool:
+        weights = set(plan.weights.tolist()) - {0} if self._room < math.inf else ()
+        return self.budget.allows(plan) and all(self._ancillas(w) <= self._room for w in weights)
 
     @property
     def status(self) -> str:
@@ -351,25 +418,28 @@ class TolerantSearch(Search):
     def _size(self, matrix: Bits) -> tuple[int, int]:
         return matrix.shape[1], paulis.weights(gf2.matmul(matrix.T, self.code.checks)).sum()
 
-    def find(self, seconds: float, clock: Clock) -> list[MeasurementPlan]:
+    def find(self, seconds: float, clock: Clock) -> Iterator[MeasurementPlan]:
         shares = [1 - _WHOLE_SHARE, _WHOLE_SHARE] if len(self._kinds) > 1 else [1.0]
         for kind, share in zip(self._kinds, shares, strict=True):
             self._running = kind
-            kind.run(self._noise, share * seconds, clock)
+            kind.run(_nearest_rates(self._noise), share * seconds, clock)
         self._running = None
         matrices = [matrix for kind in self._kinds for matrix in kind.found[-_FINALISTS:]]
         if not self.budget.is_given:  # a large plan takes seconds to make, so make only the one
             matrices = sorted(matrices, key=self._size)[:1]
         distinct = {matrix.tobytes(): matrix for matrix in matrices}.values()
         self._found = [self.designed(matrix) for matrix in sorted(distinct, key=self._size)]
-        finalists = list(filter(self.budget.allows, self._found))
-        for plan in finalists:
+        clock.allow(_MOST_CONFIRMING_SECONDS)
+        for index, plan in enumerate(filter(self._is_allowed, self._found)):
+            if index and not clock.seconds_left():
+                clock.cut_short = True
+                return
             confirmed = tolerated_faults(plan, max_faults=self._faults, max_sets=MAX_SETS)
             if confirmed.faults < self._faults:
                 raise InputError(
                     f"Enumeration could not confirm that the plan found tolerates {self._faults}."
                 )
-        return finalists
+            yield plan
 
     @property
     def _least_length(self) -> int:
@@ -414,13 +484,13 @@ class TolerantSearch(Search):
         return None
 
     def fits(self, rival: MeasurementPlan) -> bool:
-        return self.budget.allows(rival) and self._tolerance(rival).faults == self._faults
+        return self._is_allowed(rival) and self._tolerance(rival).faults == self._faults
 
     def sampling_seconds(self, seconds: float) -> float:
         return min(max(seconds / 15, 1), 10)
 
     def rate(self, plan: MeasurementPlan, seconds: float) -> tuple[float, float]:
-        """Of logical failures per round of a memory, whose cats are redrawn trees.
+        """Of logical failures per round of a memory.
 
         It has none if the plan is too large for the decoder, or the code has no logical qubit.
         """
@@ -428,11 +498,12 @@ class TolerantSearch(Search):
         plan = replace(plan, code=self.code.with_logicals(None))
         table_depth(Description.from_plan(plan, "memory", _ROUNDS))  # before a circuit is built
         gadget: dict[str, Any] = {"extraction": "mpp"}
-        if isinstance(self._noise, CircuitNoise):
+        if self._noise.rules.has_gates:
             gadget = {
                 "extraction": "cat-redrawn",
                 "cat_verification": self._faults,
                 "cat_preparation": "tree",
+                "max_ancillas": self._max_ancillas,
             }
         circuit = memory_circuit(plan, self._noise, rounds=_ROUNDS, **gadget)
         found = estimate(

@@ -5,6 +5,8 @@ import pytest
 from oracles import dem_errors, noise_of, plan_of, predict
 
 import qds_stim as qds
+from qds_stim.decoders.interface import Sees
+from qds_stim.decoders.registry import record_of
 
 TWO_STEPS = ["qds-two-step", "qds-two-step-soft", "qds-two-step-discard"]
 STOPPING = ["qds-shor", "qds-adaptive"]
@@ -58,6 +60,11 @@ def revised_shots(name, code, sm, basis):
 )
 def test_a_later_error_changes_no_earlier_correction(name, code, sm, basis):
     assert revised_shots(name, code, sm, basis) == 0
+
+
+def test_those_are_all_the_decoders_that_act_before_the_end():
+    early = {name for name in qds.sinter_decoders() if record_of(name).sees is not Sees.HISTORY}
+    assert early == {*TWO_STEPS, *STOPPING, "qds-lookup"}
 
 
 def test_a_decoder_of_the_whole_history_is_caught_going_back():

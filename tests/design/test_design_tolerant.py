@@ -3,15 +3,18 @@
 import _thread
 import itertools
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
+from oracles import count_errors
 from test_tolerance import brute_force
 
 import qds_stim as qds
 from qds_stim.design import driver, tolerant_search
 from qds_stim.design.search import Budget
 from qds_stim.design.tolerant_walk import Risk, kinds_of_plan
+from qds_stim.intervals import piece_rate
 
 
 @pytest.fixture(autouse=True)
@@ -149,6 +152,20 @@ def test_redundant_checks_are_a_rival_and_gauge_errors_are_harmless():
     assert qds.check_faults(circuit, "qds-lookup", max_examples=0).failing == 0
 
 
+def test_on_a_device_the_cats_fit_and_the_rates_are_its_own(cli):
+    Path("small.toml").write_text("qubits = 12\n[error]\ngate = 1e-3\nreadout = 2e-2\n")
+    line = "design --code steane --tolerate 1 --seconds 100 --noise small.toml --out p.txt --json"
+    rows = json.loads(cli(line))["comparison"]
+    assert all(row["fits"] == (row["max_weight"] == 4) for row in rows)
+    assert {row["fits"] for row in rows} == {True, False}
+    plan = qds.MeasurementPlan.from_file(qds.StabilizerCode.from_name("steane"), "p.txt")
+    device = qds.Device.from_file("small.toml")
+    assert not qds.check_faults(qds.memory_circuit(plan, device, rounds=2), "qds-lookup").failing
+    circuit = qds.memory_circuit(plan, device, rounds=8, extraction="cat-redrawn")
+    sampled = piece_rate(count_errors(circuit, "qds-lookup", 20_000) / 20_000, 8, 2)
+    assert 0.9 * rows[0]["low"] < sampled < 1.1 * rows[0]["high"]
+
+
 def test_the_command_writes_a_plan_that_describe_confirms(cli):
     line = "design --code steane --tolerate 1 --split_css --p 1e-4 --p_idle 1e-5 --seconds 50"
     designed = json.loads(cli(f"{line} --out p.txt --json"))
@@ -169,6 +186,11 @@ def test_the_command_writes_a_plan_that_describe_confirms(cli):
         ("five_qubit --tolerate 1 --split_css", "all X or all Z"),
         ("steane --max_measurements 9 --p 1e-3", "only --tolerate"),
         ("steane --max_measurements 9 --noise circuit", "Without tolerate"),
+        ("steane --max_measurements 9 --noise ion-chain", "Without tolerate"),
+        ("steane --max_measurements 9 --max_ancillas 9", "only with tolerate"),
+        ("steane --tolerate 1 --max_ancillas 9", "needs a device"),
+        ("steane --tolerate 1 --noise ion-chain --p_meas 0.1", "sets its own rates"),
+        ("steane --tolerate 1 --noise sd6 --max_ancillas 4", "needs 12 qubits, and there are 11"),
     ],
 )
 def test_refusals(cli, flags, message):
