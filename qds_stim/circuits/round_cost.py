@@ -27,6 +27,8 @@ class RoundCost:
         gates: The two-qubit gates, including those that prepare and check cats.
         duration: In a device's unit of time, or in steps under standard noise. None where
             measurements come one after another, since those models have no clock.
+        gate_layers: The steps that have a two-qubit gate, which papers call the depth. None
+            where the duration is.
     """
 
     steps: int
@@ -36,6 +38,7 @@ class RoundCost:
     resets: int
     readouts: int
     duration: float | None
+    gate_layers: int | None
 
 
 def round_cost(
@@ -63,7 +66,7 @@ def round_cost(
     circuit = stim.Circuit("\n".join(out.lines))
     (loop,) = (part for part in circuit if isinstance(part, stim.CircuitRepeatBlock))
     counts: Counter[str] = Counter()
-    ticks, steps, qubits = 0, set(), set(range(plan.code.n))
+    ticks, steps, layers, qubits = 0, set(), set(), set(range(plan.code.n))
     for instruction in loop.body_copy():
         assert isinstance(instruction, stim.CircuitInstruction)
         gate = stim.gate_data(instruction.name)
@@ -71,6 +74,8 @@ def round_cost(
         if gate.is_unitary or gate.is_reset or gate.produces_measurements:
             groups = instruction.target_groups()
             steps.add(ticks)
+            if gate.is_two_qubit_gate:
+                layers.add(ticks)
             qubits.update(target.value for group in groups for target in group)
             if gate.is_unitary:
                 counts["gates" if gate.is_two_qubit_gate else "single"] += len(groups)
@@ -79,7 +84,8 @@ def round_cost(
     totals = (counts[kind] for kind in ("gates", "single", "resets", "readouts"))
     gates, singles, resets, readouts = totals
     time = (_tagged_time(loop.body_copy()) or len(steps)) if setting.is_scheduled else None
-    return RoundCost(len(steps), len(qubits), gates, singles, resets, readouts, time)
+    depth = len(layers) if setting.is_scheduled else None
+    return RoundCost(len(steps), len(qubits), gates, singles, resets, readouts, time, depth)
 
 
 def duration(circuit: stim.Circuit) -> float | None:

@@ -34,6 +34,7 @@ _HEADINGS = {
     "flag_distance": "flag distance",
     "flags": "flags",
     "steps": "steps",
+    "gate_layers": "gate layers",
     "duration": "time",
     "qubits": "qubits",
     "gates": "two-qubit gates",
@@ -155,14 +156,10 @@ def _print_logicals(code: StabilizerCode) -> None:
         if code.file_has_logicals:
             print("The file has logical operators of its own: name it in --logicals to use them.")
     else:
-        but = f", but for the logical {own.derived_half}, which are derived" * bool(
-            own.derived_half
-        )
+        but = f", with derived logical {own.derived_half} to pair them" if own.derived_half else ""
         print(f"\nThe logical operators in use are those given{but}.")
         if not np.array_equal(code.logical_actions, np.eye(2 * code.k)):
-            print(
-                "They are not in conjugate pairs: each bit that is decoded is of its own operator."
-            )
+            print("They are not conjugate pairs. A decoded bit says whether its operator flipped.")
     names = (f"{axis}{index}" for axis in "XZ" for index in range(code.k))
     rows = zip(names, paulis.weights(code.logicals), code.logical_operators, strict=True)
     shared_flags.print_table([("logical", "weight", "operator"), *rows])

@@ -1,4 +1,4 @@
-"""The flags that several commands share, and the values that flags take."""
+"""The flags and the output that several commands share, and the values that flags take."""
 
 import argparse
 import json
@@ -12,14 +12,15 @@ from qds_stim.code_files.generator_matrices import LAYOUTS
 from qds_stim.codes.catalogue import CODE_NAMES
 from qds_stim.codes.stabilizer_code import StabilizerCode, load_code
 from qds_stim.errors import InputError, shorten
-from qds_stim.files import read_circuit as read_circuit
 from qds_stim.multiples import Scaled, parse_rate
 from qds_stim.plans.plan import MeasurementPlan
 from qds_stim.plans.schemes import SCHEME_NAMES
 
-# The values that flags take: counts such as 1e15, rates such as p/10, and rounds such as 3d.
-
 MOST_CIRCUITS = 10_000
+DECODER_HELP = (
+    "qds-two-step (default), qds-matching, qds-exact, pymatching, or another of those in "
+    "docs/decoders.md; an unknown name gets the whole list"
+)
 
 
 def count(text: str) -> int:
@@ -82,14 +83,6 @@ def key_value(text: str) -> tuple[str, list[str]]:
     if not (key and values):
         raise ArgumentTypeError(f"{shorten(text)!r} is not KEY=VALUE")
     return key, values.split(",")
-
-
-# Flags and output that several commands share.
-
-DECODER_HELP = (
-    "qds-two-step (default), qds-matching, qds-exact, pymatching, or another of those in "
-    "docs/decoders.md; an unknown name gets the whole list"
-)
 
 
 def add_code_flags(

@@ -9,6 +9,7 @@ from oracles import dem_errors, plan_of
 import qds_stim as qds
 from qds_stim.circuits.description import Description
 from qds_stim.circuits.interleaving import interleaved_layers
+from qds_stim.circuits.round_cost import round_cost
 
 SD6 = qds.StandardNoise.sd6(1e-3)
 
@@ -43,6 +44,7 @@ def test_the_published_depth(name, layers, steps):
     circuit = memory(plan := given_plan(name))
     (body,) = (part.body_copy() for part in circuit if isinstance(part, stim.CircuitRepeatBlock))
     assert (sum(part.name == "CX" for part in body), body.num_ticks) == (layers, steps)
+    assert round_cost(plan, SD6, "bare").gate_layers == layers
     assert_measures_the_plan(circuit, plan)
     assert not Description.from_dem(circuit.detector_error_model()).in_plan_order
 
