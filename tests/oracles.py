@@ -96,6 +96,15 @@ def dem_errors(dem):
             yield error.args_copy()[0], *masks
 
 
+def merged_errors(circuit):
+    """The probability of each (detectors, observables), with equal errors put together."""
+    merged = {}
+    for p, *symptoms in dem_errors(circuit.detector_error_model()):
+        before = merged.get(tuple(symptoms), 0)
+        merged[tuple(symptoms)] = before + p - 2 * p * before
+    return merged
+
+
 def joint_distribution(circuit):
     """P[detectors, observables], over every combination of the model's errors."""
     dem = circuit.detector_error_model(approximate_disjoint_errors=True)

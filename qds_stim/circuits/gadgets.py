@@ -77,7 +77,7 @@ class Gadget:
 
     @cached_property
     def prepared(self) -> int:
-        """How many operations there are up to the last check. The rest wait until it has passed."""
+        """How many operations there are up to the last check, which are its preparation."""
         ends = (i for i, op in enumerate(self.operations, 1) if op.role is Role.CHECK)
         return max(ends, default=0)
 

@@ -17,6 +17,8 @@ NOISES = {
     "circuit": qds.CircuitNoise.from_p,
     "sd6": qds.StandardNoise.sd6,
     "si1000": qds.StandardNoise.si1000,
+    "ion-chain": qds.Device.ion_chain,
+    "device": lambda p: qds.Device(gate="CZ", error={"gate": {"y": p}}, time={"readout": 9}),
 }
 
 

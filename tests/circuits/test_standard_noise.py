@@ -1,6 +1,5 @@
 """Scheduled rounds under SD6 and SI1000."""
 
-from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import dem_errors, is_plausible, plan_of, random_code
+from oracles import dem_errors, is_plausible, merged_errors, plan_of, random_code
 
 import qds_stim as qds
 from qds_stim.circuits.foreign import with_standard_noise
@@ -17,13 +16,6 @@ from qds_stim.circuits.round_cost import round_cost
 
 SD6, SI1000 = StandardNoise.sd6, StandardNoise.si1000
 models = pytest.mark.parametrize("model", [SD6, SI1000])
-
-
-def errors_of(circuit):
-    merged = defaultdict(float)
-    for p, *symptoms in dem_errors(circuit.detector_error_model()):
-        merged[*symptoms] += p - 2 * p * merged[*symptoms]
-    return dict(merged)
 
 
 def steps_of(circuit):
@@ -63,7 +55,7 @@ def test_a_library_turns_the_noiseless_circuit_into_ours(model, library, code, s
     ideal, ours = (qds.memory_circuit(plan_of(code, sm), model(p), **options) for p in (0, 1e-3))
     assert ours.without_noise() == ideal
     theirs = library_noise(library, model, 1e-3).noisy_circuit(ideal)
-    assert errors_of(ours) == pytest.approx(errors_of(theirs), rel=1e-9)
+    assert merged_errors(ours) == pytest.approx(merged_errors(theirs), rel=1e-9)
 
 
 @settings(max_examples=15)
@@ -113,7 +105,7 @@ def test_each_data_qubit_meets_its_measurements_in_the_plans_order(model, extrac
         for column in (x, z, x ^ z)
         for start in range(length + 1)
     }
-    seen = {tuple(d >> first[j] & 1 for j in range(length)) for d, _ in errors_of(circuit)}
+    seen = {tuple(d >> first[j] & 1 for j in range(length)) for d, _ in merged_errors(circuit)}
     assert len(set(plan.stabilizers)) == length
     assert seen == allowed
 
@@ -222,7 +214,7 @@ def test_stims_surface_code_as_a_baseline(model, steps, basis):
         model(0).gate,
     }
     theirs = library_noise("stimflow", model, 1e-3).noisy_circuit(noisy.without_noise())
-    assert errors_of(noisy) == pytest.approx(errors_of(theirs), rel=1e-9)
+    assert merged_errors(noisy) == pytest.approx(merged_errors(theirs), rel=1e-9)
 
 
 @given(st.sampled_from([SD6, SI1000]), st.integers(0, 999))
