@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from qds_stim.circuits.channels import MOST_DEPOLARIZING, Channel
-from qds_stim.circuits.noise import CircuitNoise, NoiseModel
+from qds_stim.circuits.noise import NoiseModel
 from qds_stim.circuits.rules import Durations, Machine, Rules
 from qds_stim.errors import InputError, require_int, shorten
 from qds_stim.files import StrPath, as_text, read_bytes
@@ -159,18 +159,6 @@ class Device(NoiseModel):
     def contents(self) -> str:
         """All that was given but p, as text that does not depend on its order or spelling."""
         return json.dumps(self._reading.values, sort_keys=True)
-
-    def typical_noise(self) -> CircuitNoise:
-        """Returns the nearest circuit noise, for a search that cannot afford the real circuits.
-
-        It has the total rates of a gate, a reset and a readout, and knows nothing of idling.
-
-        >>> Device.ion_chain(1e-3).typical_noise().p_meas
-        0.0001
-        """
-        kinds = (self.rules.gate, self.rules.reset, self.rules.readout)
-        gate, reset, readout = (min(channel.total, 0.5) for channel in kinds)
-        return CircuitNoise(p_gate=gate, p_reset=reset, p_meas=readout)
 
 
 class _Reading:

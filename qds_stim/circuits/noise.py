@@ -45,10 +45,6 @@ class Noise(NoiseModel):
         data, idle = Channel(self.p_data), Channel(self.p_idle)
         return Rules(data=data, idle=idle, readout=Channel(flip=self.p_meas))
 
-    def gadget_rates(self) -> "GadgetRates":
-        rules = self.rules
-        return GadgetRates(rules.reset.flip, rules.gate.depolarize, rules.side_readout.flip)
-
     def flip_probabilities(self, weights: Indices) -> Floats:
         """Returns how often readout errors flip the outcome of a stabilizer of each weight.
 
@@ -58,15 +54,6 @@ class Noise(NoiseModel):
         array([0.1 , 0.18])
         """
         return self.rules.flip_probabilities(weights)
-
-
-@dataclass(frozen=True)
-class GadgetRates:
-    """The rates of the faults inside a gadget, apart from the readout of the outcome."""
-
-    reset: float = 0.0
-    gate: float = 0.0
-    check_readout: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

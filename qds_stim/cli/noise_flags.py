@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from qds_stim.circuits.named_noises import NOISES as NOISES
-from qds_stim.circuits.named_noises import NoiseFamily, noise_family
+from qds_stim.circuits.named_noises import NOISES, NoiseFamily, noise_family
 from qds_stim.circuits.noise import Noise, NoiseModel
 from qds_stim.cli import shared_flags
 from qds_stim.errors import InputError, require_number
