@@ -11,6 +11,7 @@ MAX_TRANSLATED_TARGETS = 2_000_000  # of a circuit given to with_standard_noise,
 MAX_ROUNDS = 100_000
 MAX_OUTCOMES = 5_000_000  # rounds times measurements
 MAX_DETECTORS = 20_000_000  # outcomes and checks of cats
+MAX_MODEL_ERRORS = 5_000_000  # of an error model, loops unrolled; each takes up to 1 kB in use
 MAX_CAT_VERIFICATION = 4
 MAX_RECORD_BITS = 2**30  # shots times measurements, in a file of records
 MAX_EXPORTED_TARGETS = 5_000_000  # of the operations of an OpenQASM program, loops unrolled

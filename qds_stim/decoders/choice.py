@@ -7,10 +7,9 @@ import stim
 
 from qds_stim.decoders.interface import Needs
 from qds_stim.decoders.registry import FALLBACK, compile_for_dem, find_decoder, record_of, suits
-from qds_stim.error_models.fault_list import plain_error_model
+from qds_stim.error_models.fault_list import plain_error_model, require_modest_loops
 from qds_stim.error_models.parsed_model import ParsedModel
 from qds_stim.error_models.review import faithful_error_model
-from qds_stim.errors import require_type
 
 AUTO = "auto"
 _PAPERS = "qds-two-step"
@@ -21,7 +20,7 @@ _EACH_ROUND = ("qds-lookup", _PAPERS)
 
 def default_decoder(circuit: stim.Circuit) -> str:
     """The paper's decoder for our circuits and matching for others, if they suit, else qds-beam."""
-    require_type("circuit", circuit, stim.Circuit)
+    require_modest_loops(circuit)
     quiet = ParsedModel(plain_error_model(circuit.without_noise()))  # quick to make
     if quiet.has_description:
         quiet.description  # noqa: B018, it refuses one that is damaged or too new

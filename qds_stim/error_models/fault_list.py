@@ -14,12 +14,14 @@ from qds_stim import gf2
 from qds_stim.bits import Flags, Floats, Indices, Limbs, pack
 from qds_stim.error_models.faint_noise import without_rounding
 from qds_stim.errors import InputError, require_type
+from qds_stim.limits import MAX_DETECTORS, MAX_MODEL_ERRORS
 from qds_stim.linear_map import hash_matrix, salts
 from qds_stim.progress import working
 
 ERROR_LINE = re.compile(r"^ *error(?:\[([^\]]*)\])?\(([^)]*)\)(.*)$", re.MULTILINE)
 _STRUCTURE_LINE = re.compile(r"^ *(repeat|shift_detectors|\})(.*)$", re.MULTILINE)
 _MOST_ENTRIES = 2**25  # of the dense matrix that `impossibility_salts` eliminates
+_LONG_LOOP = 100  # records for each instruction outside the loops
 IMPOSSIBLE = (
     "Some shots fire detectors in a way that the decoder's error model holds impossible, so the "
     "model is not that of the sampled circuit, and the decoder will fail more often than it need."
@@ -118,6 +120,7 @@ class ErrorLines:
     @classmethod
     def read(cls, text: str, dem: stim.DetectorErrorModel) -> "ErrorLines":
         """text is that of dem."""
+        _require_room(dem)
         errors, lines, shifts = _unrolled(text)
         targets = "".join(f"{each}^" for _, _, each in errors).replace("^", " nan")
         numbers = np.fromstring(targets.translate(str.maketrans("DL", " -")), sep=" ")
@@ -244,6 +247,25 @@ def can_explain(model: FaultList, faults: FaultList) -> bool:
     padded = np.zeros(faults.effects.shape[1], np.uint64)
     padded[: faults.detectors] = impossibility_salts(model)
     return not faults.reduce(np.bitwise_xor, padded).any()
+
+
+def _require_room(dem: stim.DetectorErrorModel) -> None:
+    sizes = (dem.num_errors, MAX_MODEL_ERRORS), (dem.num_detectors, MAX_DETECTORS)
+    for what, (size, most) in zip(("errors", "detectors"), sizes, strict=True):
+        if size > most:
+            raise InputError(
+                f"This circuit's error model has {size:,} {what}, past the limit of {most:,} that "
+                "fit in memory: use fewer rounds, and compare the rates for one round."
+            )
+
+
+def require_modest_loops(circuit: stim.Circuit) -> None:
+    """Refuses a model that is too large before anything unrolls the circuit. Stim keeps the loops
+    in its model, so this is quick. A circuit without long loops is refused when its model is read.
+    """
+    require_type("circuit", circuit, stim.Circuit)
+    if circuit.num_measurements > _LONG_LOOP * len(circuit):
+        _require_room(plain_error_model(circuit))
 
 
 def plain_error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:

@@ -12,8 +12,8 @@ import stim
 
 from qds_stim.bits import Bytes, Floats
 from qds_stim.circuits.description import Description
-from qds_stim.error_models.fault_list import plain_error_model
-from qds_stim.errors import InputError, require_type
+from qds_stim.error_models.fault_list import plain_error_model, require_modest_loops
+from qds_stim.errors import InputError
 
 _LABELLED = (
     "The 4th coordinates of a circuit's detectors look like labels, such as colours, so every shot "
@@ -42,7 +42,7 @@ def postselection(circuit: stim.Circuit, postselect: bool | None = None) -> Post
     A circuit asks for postselection if all its non-zero 4th coordinates are one mark, such as 1 or
     999, that is not -1 or from 2 to 5. Otherwise they are labels, and every shot is kept.
     """
-    require_type("circuit", circuit, stim.Circuit)
+    require_modest_loops(circuit)
     if postselect not in (None, True, False):
         raise InputError(f"postselect must be True, False or None, not {postselect!r}.")
     if postselect is not None and not postselect:

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections import Counter, defaultdict
+from itertools import islice
 
 import numpy as np
 import stim
@@ -154,7 +155,10 @@ def _has_noisy_boundary(circuit: stim.Circuit, d: Description) -> bool:
     """The start lasts until the logical pairs are measured. The end is the closing MPPs."""
     if d.basis:
         return False
-    references = range(d.n, d.n + len(d.logicals) // 2)
+    # The references are the qubits besides the data that the first MPPs measure.
+    products = (s for s in circuit if isinstance(s, stim.CircuitInstruction) and s.name == "MPP")
+    paired = (target.qubit_value for s in islice(products, 2) for target in s.targets_copy())
+    references = {qubit for qubit in paired if qubit is not None and qubit >= d.n}
     start = len(d.class_operators)
     end, records = circuit.num_measurements - start, 0
     for instruction in circuit.flattened():

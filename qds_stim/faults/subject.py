@@ -11,16 +11,16 @@ from qds_stim.circuits.description import Description
 from qds_stim.decoders.choice import AUTO, choose_decoder, default_decoder
 from qds_stim.decoders.registry import Decoder, find_decoder
 from qds_stim.error_models.described_model import detector_slots
-from qds_stim.error_models.fault_list import plain_error_model
+from qds_stim.error_models.fault_list import plain_error_model, require_modest_loops
 from qds_stim.error_models.postselection import postselection, postselection_mask
-from qds_stim.errors import InputError, require_type
+from qds_stim.errors import InputError
 from qds_stim.progress import note
 
 
 def find_description(circuit: stim.Circuit) -> Description | None:
     """None for a circuit from elsewhere, and for one of ours that has been changed, which is left
     for the decoders that need the description to refuse. Leaving the noise out makes this quick."""
-    require_type("circuit", circuit, stim.Circuit)
+    require_modest_loops(circuit)
     dem = plain_error_model(circuit.without_noise())
     with contextlib.suppress(InputError):
         description = Description.from_dem(dem)

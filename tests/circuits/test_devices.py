@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import sinter
 import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import is_plausible, merged_errors, plan_of
+from oracles import count_errors, is_plausible, merged_errors, plan_of
 
 import qds_stim as qds
 from qds_stim.circuits.named_noises import named_noise
@@ -325,3 +326,14 @@ def test_a_model_that_would_miss_its_rates_is_refused(path, cli, flags, message)
     command = f"generate --code steane --experiment memory --out_dir . --noise {flags}"
     assert message in cli(command, refused=True)
     assert not list(path.parent.glob("*.stim"))
+
+
+@pytest.mark.filterwarnings("error")
+def test_estimate_and_the_skipping_sampler_agree_with_plain_shots(path, tmp_path, inline_workers):
+    device = qds.Device.from_file(path, p=1e-4)
+    circuit = qds.memory_circuit(STEANE, device, rounds=1, extraction="bare")
+    rate = count_errors(circuit, "qds-exact", 200_000) / 200_000
+    assert qds.estimate(circuit, "qds-exact", precision=0.03).rate == pytest.approx(rate, rel=0.1)
+    task = sinter.Task(circuit=circuit, decoder="qds-exact")
+    (stats,) = qds.collect([task], tmp_path / "stats.csv", max_shots=200_000, max_errors=10**6)
+    assert stats.errors / stats.shots == pytest.approx(rate, rel=0.1)

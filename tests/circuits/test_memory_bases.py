@@ -137,3 +137,10 @@ def test_refusals():
         qds.memory_circuit(plan_of("five_qubit", "none"), NOISES[0], rounds=1, basis="Z")
     with pytest.raises(qds.InputError, match="basis must be 'X', 'Z' or None, not 'Y'"):
         qds.memory_circuit(plan_of("steane", "none"), NOISES[0], rounds=1, basis="Y")
+
+
+@pytest.mark.parametrize("command", ["estimate", "faults", "collect --circuits"])
+def test_a_memory_too_long_to_model_is_written_but_not_unrolled(cli, tmp_path, command):
+    flags = "--code steane --experiment memory_z --noise si1000 --p 1e-3 --rounds 100000"
+    (tmp_path / "long.stim").write_text(cli(f"generate {flags}"))
+    assert "errors, past the limit of 5,000,000" in cli(f"{command} long.stim", refused=True)
