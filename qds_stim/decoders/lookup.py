@@ -16,7 +16,7 @@ from qds_stim.bits import Bits, Bytes, Flags, Indices, Limbs, distinct, limbs_to
 from qds_stim.circuits.description import Description
 from qds_stim.decoders.interface import Unsuitable
 from qds_stim.decoders.step_one import StepOne
-from qds_stim.decoders.step_two import StepTwo
+from qds_stim.decoders.step_two import StepTwo, separated
 from qds_stim.error_models.described_model import NO_SLOT, DescribedModel
 from qds_stim.error_models.detection_events import WordReader
 from qds_stim.error_models.fault_list import merge
@@ -74,15 +74,20 @@ def _seen(model: DescribedModel, positions: Indices, rounds: range) -> tuple[Lim
     return totals[effects.indptr[1:]] ^ totals[effects.indptr[:-1]], np.flatnonzero(kept)
 
 
-def _with_odds(events: Events, model: DescribedModel, sector: ErrorSector, rounds: range) -> Events:
-    """The distinct events, each with its least slack and its mean odds in these rounds."""
+def _with_odds(
+    events: Events, model: DescribedModel, classes: Limbs, sector: ErrorSector, rounds: range
+) -> Events:
+    """The distinct events, each with its least slack and its mean odds in these rounds.
+
+    classes are those of the model's faults.
+    """
     d = model.description
     order = np.argsort(events.slacks, kind="stable")
     first, _ = distinct(np.column_stack([events.words, events.classes])[order])
     events = events.take(np.sort(order[first]))
 
     words, faults = _seen(model, sector.positions(d.measured), rounds)
-    classes = LinearMap(_class_keys(sector))(model.classes[faults])[:, 0]
+    classes = LinearMap(_class_keys(sector))(classes[faults])[:, 0]
     # A fault's effect on the random half is not read at the end, so the model does not hold it.
     known = pack(np.append(np.ones(len(d.kept_logicals), bool), d.known_checks)[sector.bits])[0]
     both = np.append(events.words, words[faults]), np.append(events.classes, classes) & known
@@ -240,6 +245,7 @@ def _starts_blind(d: Description) -> bool:
 
 def table_depth(d: Description) -> int:
     """How many errors the code corrects, or 1 if it is fewer. Refuses tables that are too large."""
+    d = separated(d)[0]
     sectors = _sectors(d, split=is_split(d.class_operators, d.measured))
     copies = 1 + _starts_blind(d)
     widest = max((len(sector.operators) for sector in sectors), default=0)
@@ -271,15 +277,20 @@ class CompiledLookup(sinter.CompiledDecoder):
     """Looks up each round's word in turn, and then the syndrome at the end of a memory."""
 
     def __init__(self, model: DescribedModel) -> None:
-        self._description = d = model.description
+        d, forth, back = separated(model.description)
+        self._description, to_ours = d, LinearMap(forth)
+        self._back = None if d is model.description else LinearMap(back)
+        classes, (errors, probabilities) = to_ours(model.classes), model.data_errors()
         split = is_split(d.class_operators, d.measured)
         sectors, depth, starts_blind = _sectors(d, split=split), table_depth(d), _starts_blind(d)
         self._reader, self._step_one = WordReader(model), StepOne(d.sm_code)
-        self._step_two = StepTwo(d, *model.data_errors())
+        self._step_two = StepTwo(d, to_ours(errors), probabilities)
 
         def noisy(events: list[Events], rounds: range) -> _Corrector:
             pairs = zip(sectors, events, strict=True)
-            weighted = [(sector, _with_odds(each, model, sector, rounds)) for sector, each in pairs]
+            weighted = [
+                (sector, _with_odds(each, model, classes, sector, rounds)) for sector, each in pairs
+            ]
             return _Corrector(d, weighted, d.measured, depth, self._two_steps)
 
         rounds = range(starts_blind, max(d.rounds, 1 + starts_blind))
@@ -318,4 +329,4 @@ class CompiledLookup(sinter.CompiledDecoder):
         if d.is_memory:
             syndromes = self._step_one.read(words[-1]) ^ self._to_syndrome(classes)
             classes ^= self._perfect.correct(syndromes)[0]
-        return limbs_to_bytes(classes, d.observables)
+        return limbs_to_bytes(self._back(classes) if self._back else classes, d.observables)

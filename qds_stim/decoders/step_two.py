@@ -1,6 +1,7 @@
 """Step 2: from a syndrome to the most likely logical class, by a table, matching or BP-OSD."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -204,6 +205,26 @@ def _bposd(classes: Bits, probabilities: Floats, logicals: int, redundant: Bits)
     return _round_by_round(decode)
 
 
+def separated(d: Description) -> tuple[Description, Bits, Bits]:
+    """The same code with logical operators that are all X or all Z, if it is CSS.
+
+    A user's own may mix the two, and would then keep its halves from being decoded apart.
+
+    Returns:
+        That description, the matrix that takes a class to one of its classes, and the inverse.
+    """
+    operators = d.class_operators
+    if not paulis.are_x_or_z(operators) and paulis.are_x_or_z(d.checks):
+        x_parts = d.logicals * (np.arange(2 * d.n) < d.n)
+        pool = np.vstack([d.checks, x_parts, d.logicals ^ x_parts])
+        other = replace(d, logicals=pool[gf2.independent_rows(pool)[len(d.checks) :]])
+        forth, is_inside = gf2.solve(operators, other.class_operators)
+        if is_inside.all():  # which fails only for a gauge that mixes X and Z
+            return other, forth.T, gf2.right_inverse(forth.T)
+    same = np.eye(len(operators), dtype=np.uint8)
+    return d, same, same
+
+
 class StepTwo:
     """Decodes a code with at most 20 class bits from one table. A larger CSS code is decoded in
     two sectors, X and Z. Each takes a table if it is small, else matching, else BP-OSD.
@@ -215,15 +236,16 @@ class StepTwo:
     """
 
     def __init__(self, description: Description, classes: Limbs, probabilities: Floats) -> None:
+        description, forth, back = separated(description)
         operators, logicals = description.class_operators, len(description.kept_logicals)
         width, l = len(operators), len(description.checks)
-        self._place_syndrome = LinearMap(np.eye(l, width, logicals, dtype=np.uint8))
+        self._place_syndrome = LinearMap(back[logicals:])
         self._sectors: list[tuple[LinearMap, _BackEnd, LinearMap]] = []
         self.back_ends: list[str] = []
 
         first, groups = distinct(classes)
         singles = paulis.one_qubit_classes(operators).reshape(-1, width)
-        errors = np.vstack([singles, unpack(classes[first], width)])
+        errors = np.vstack([singles, unpack(LinearMap(forth)(classes[first]), width)])
         p = np.append(np.full(len(singles), _FLOOR), merge(groups, probabilities, len(first)))
         redundant = gf2.solve(description.checks, description.redundant)[0]
 
@@ -247,7 +269,7 @@ class StepTwo:
                     inside = ~redundant[:, ~own_checks].any(axis=1)
                     name, back_end = "bposd", _bposd(*problem, redundant[inside][:, own_checks])
             select = LinearMap.selecting(np.flatnonzero(own_checks).tolist(), l)
-            place = LinearMap(np.eye(width, dtype=np.uint8)[sector][:own_logicals])
+            place = LinearMap(back[sector][:own_logicals])
             self._sectors.append((select, back_end, place))
             self.back_ends.append(name)
 

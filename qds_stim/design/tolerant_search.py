@@ -494,8 +494,6 @@ class TolerantSearch(Search):
 
         It has none if the plan is too large for the decoder, or the code has no logical qubit.
         """
-        # The derived logical operators fail as often as any, and keep X and Z apart.
-        plan = replace(plan, code=self.code.with_logicals(None))
         table_depth(Description.from_plan(plan, "memory", _ROUNDS))  # before a circuit is built
         gadget: dict[str, Any] = {"extraction": "mpp"}
         if self._noise.rules.has_gates:

@@ -60,6 +60,14 @@ def test_pairs_of_faults_at_distance_5(sm, survives):
     assert (failing_sets(circuit, 2, 300_000) == 0) == survives
 
 
+def test_logicals_that_mix_x_and_z_keep_the_guarantee():
+    code = qds.StabilizerCode.from_name("color:5")
+    (x, z), check = code.logicals, code.checks[0]
+    plan = qds.MeasurementPlan.bch(code.with_logicals([x ^ z, z ^ check]), t=3, split_css=True)
+    circuit = qds.memory_circuit(plan, NOISE, rounds=1, cat_verification=2)
+    assert failing_sets(circuit, 2, 100_000) == 0
+
+
 def test_a_single_shot_is_decoded_exactly():
     plan = plan_of("five_qubit", "bch:1")
     circuit = qds.single_shot_circuit(plan, noise_of(1e-4, 1e-4), extraction="mpp")

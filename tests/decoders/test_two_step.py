@@ -127,6 +127,18 @@ def test_each_back_end_corrects_small_errors(code, back_ends, t):
     assert np.array_equal(classes, pack(commutators(errors, d.class_operators)))
 
 
+def test_logicals_that_mix_x_and_z_are_decoded_in_halves_all_the_same():
+    code = qds.StabilizerCode.from_name("golay")
+    (x, z), check = code.logicals, code.checks[0]
+    plan = qds.MeasurementPlan.from_name(code.with_logicals([x ^ z, z ^ check]), "none")
+    d, singles = Description.from_plan(plan, "single_shot", 1), one_qubit_errors(23)
+    decoder = step_two.depolarizing_step_two(d, 1e-3)
+    errors = np.bitwise_xor.reduce(singles[np.random.default_rng(0).integers(70, size=(3, 1000))])
+    assert decoder.back_ends == ["table"] * 2
+    classes = decoder.decode(pack(commutators(errors, d.checks)))
+    assert np.array_equal(classes, pack(commutators(errors, d.class_operators)))
+
+
 @pytest.mark.parametrize(("code", "back_end"), [("five_qubit", "matching"), ("steane", "bposd")])
 def test_large_back_ends_on_small_codes(code, back_end, monkeypatch):
     monkeypatch.setattr(step_two, "MAX_TABLE_BITS", 0)
