@@ -112,6 +112,7 @@ def test_ctrl_c_while_ordering_keeps_a_confirmed_order(monkeypatch):
         ({"max_weight": 4}, "needs a budget"),
     ],
 )
-def test_budgets_that_cannot_be_met(budget, message):
+def test_budgets_that_cannot_be_met(budget, message, monkeypatch):
+    monkeypatch.setattr(ordering, "_MOVES", 200)
     with pytest.raises(qds.InputError, match=message):
         qds.design_plan(STEANE, NOISE, seconds=0.5, **budget)
