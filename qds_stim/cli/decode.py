@@ -41,7 +41,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _texts(rows: Bits | Flags) -> Iterator[str]:
-    return (row.tobytes().decode() for row in np.column_stack([rows]) + np.uint8(ord("0")))
+    return (row.tobytes().decode() for row in rows.astype(np.uint8) + ord("0"))
 
 
 def _csv(result: "DecodedRecords") -> str:

@@ -90,8 +90,8 @@ class Judge:
 
     def passes(self, events: Bytes) -> Flags | slice:
         """Selects the shots that are not rejected."""
-        is_selective = self.postselected is not None
-        return ~nonzero_rows(events & self.postselected) if is_selective else slice(None)
+        mask = self.postselected
+        return slice(None) if mask is None else ~nonzero_rows(events & mask)
 
     def fates(self, events: Bytes, observables: Bytes) -> Bytes:
         """Decodes the shots, and returns the fate of each."""

@@ -45,7 +45,8 @@ def compare_with_model(events: Bytes, faults: FaultList) -> Firing:
     shots, detectors = len(events), faults.detectors
     effects = faults.effects[:, :detectors]
     sizes = np.diff(effects.indptr)
-    expected = merge(effects.indices, np.repeat(faults.probabilities, sizes), detectors)
+    flipped = effects.indices.astype(np.int64)
+    expected = merge(flipped, np.repeat(faults.probabilities, sizes), detectors)
     predicted = float(expected.sum()) / max(1, detectors)
     if not shots * detectors:
         return Firing(0.0, predicted, None)
@@ -53,9 +54,10 @@ def compare_with_model(events: Bytes, faults: FaultList) -> Firing:
     parts = (unpack(events[start : start + step], detectors) for start in range(0, shots, step))
     seen = np.sum([part.sum(axis=0) for part in parts], axis=0) / shots
     fraction = float(seen.mean())
+    by_size = np.bincount(sizes, faults.probabilities).astype(float)
     surprise = max(
-        _surprise_of_share(fraction, predicted),
-        _surprise_of_faults(float(seen.sum()), np.bincount(sizes, faults.probabilities)),
+        float(_surprise_of_share(fraction, predicted)),
+        _surprise_of_faults(float(seen.sum()), by_size),
     )
     if fraction > _noisier(expected, _OVERALL_FACTOR).mean() and shots * surprise > _SURPRISE:
         excess = f"{fraction:.2%} of them, against {predicted:.2%}"

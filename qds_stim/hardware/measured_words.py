@@ -83,7 +83,8 @@ def _first_round(circuit: stim.Circuit, n: int) -> list[_Measurement]:
     """
     alive: dict[int, _Measurement] = defaultdict(_Measurement)
     owners: list[_Measurement] = []  # of each record
-    named, sides = set(), set()
+    named: set[int] = set()  # the first record of each outcome that has a detector
+    sides: set[int] = set()
     for time, step in enumerate(circuit):
         if isinstance(step, stim.CircuitRepeatBlock) or step.name == "SHIFT_COORDS":
             break
