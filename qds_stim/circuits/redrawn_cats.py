@@ -27,6 +27,7 @@ import stim
 
 from qds_stim.circuits.channels import correlated_error
 from qds_stim.errors import InputError
+from qds_stim.faint_noise import without_rounding
 
 REDRAWN_TAG = "accepted cat"  # on errors that may stand for several faults
 MAX_REDRAWN_WEIGHT = 256
@@ -83,8 +84,8 @@ def error_lines(errors: Mapping[int, float], cat: Sequence[int]) -> list[str]:
 def _faults(preparation: stim.Circuit, cat: Sequence[int]) -> Iterator[_Fault]:
     stabilizers = [f"Z{cat[0]}*Z{q}" for q in cat[1:]] + ["*".join(f"X{q}" for q in cat)]
     ending = [f"MPP {s}\nOBSERVABLE_INCLUDE({i}) rec[-1]" for i, s in enumerate(stabilizers)]
-    circuit = preparation + stim.Circuit("\n".join(ending))
-    for fault in circuit.detector_error_model().flattened():
+    circuit = without_rounding(preparation + stim.Circuit("\n".join(ending)))
+    for fault in circuit.detector_error_model(approximate_disjoint_errors=True).flattened():
         if fault.type == "error":
             (p,), targets = fault.args_copy(), fault.targets_copy()
             checks = sum(1 << t.val for t in targets if t.is_relative_detector_id())

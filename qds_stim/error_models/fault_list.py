@@ -12,8 +12,8 @@ from scipy.sparse.csgraph import connected_components
 
 from qds_stim import gf2
 from qds_stim.bits import Flags, Floats, Indices, Limbs, pack
-from qds_stim.error_models.faint_noise import without_rounding
 from qds_stim.errors import InputError, require_type
+from qds_stim.faint_noise import without_rounding
 from qds_stim.limits import MAX_DETECTORS, MAX_MODEL_ERRORS
 from qds_stim.linear_map import hash_matrix, salts
 from qds_stim.progress import working

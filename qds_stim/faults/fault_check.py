@@ -14,10 +14,10 @@ from qds_stim.bits import Bytes, Indices
 from qds_stim.circuits.description import Description
 from qds_stim.circuits.redrawn_cats import REDRAWN_TAG
 from qds_stim.decoders.registry import compile_decoder
-from qds_stim.error_models.faint_noise import amplified
 from qds_stim.error_models.fault_list import FaultList, plain_error_model
 from qds_stim.error_models.parsed_model import ParsedModel
 from qds_stim.errors import InputError, require_int
+from qds_stim.faint_noise import amplified
 from qds_stim.faults.evaluator import DISCARDED, REJECTED, WRONG, Evaluator, Judge, Pace
 from qds_stim.faults.fault_sets import Effects, FaultSets
 from qds_stim.faults.subject import decoder_for, find_description, rejecting_mask

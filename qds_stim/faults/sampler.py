@@ -25,11 +25,11 @@ from qds_stim.decoders.registry import (
     sinter_decoders,
 )
 from qds_stim.decoders.revisions import revision_counts, revision_for
-from qds_stim.error_models.faint_noise import exact_error_model, is_rounded
 from qds_stim.error_models.fault_list import FaultList
 from qds_stim.error_models.postselection import postselection_mask
 from qds_stim.error_models.review import review_sinters_model
 from qds_stim.errors import require_int
+from qds_stim.faint_noise import exact_error_model, is_rounded
 from qds_stim.faults.evaluator import (
     DISCARDED,
     FATES,

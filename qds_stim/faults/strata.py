@@ -16,9 +16,9 @@ from scipy.special import gammaincinv
 from qds_stim.bits import Floats
 from qds_stim.circuits.description import Description
 from qds_stim.error_models.described_model import DescribedModel, detector_slots
-from qds_stim.error_models.faint_noise import exact_error_model
 from qds_stim.error_models.fault_list import FaultList
 from qds_stim.errors import InputError
+from qds_stim.faint_noise import exact_error_model
 from qds_stim.faults.fault_sets import Effects, FaultSets
 from qds_stim.intervals import binomial_interval
 

@@ -280,6 +280,15 @@ def test_faint_noise_is_split_into_the_same_edges_as_any_other():
     assert faint == pytest.approx(usual, rel=1e-5)
 
 
+@pytest.mark.parametrize("noise", [qds.CircuitNoise.from_p, StandardNoise.sd6])
+def test_a_redrawn_cat_keeps_its_faint_errors(noise):
+    plan, totals = plan_of("steane", "none"), []
+    for p in (1e-8, 1e-16):
+        circuit = qds.memory_circuit(plan, noise(p), rounds=1, basis="Z", extraction="cat-redrawn")
+        totals.append(qds.estimate(circuit, "vacuous", seconds=100).rate / p)
+    assert totals[1] == pytest.approx(totals[0], rel=1e-4)
+
+
 def test_one_faint_rate_among_ordinary_ones_and_a_rate_that_would_underflow():
     # A flip of qubit 2 is always taken for flips of the other two.
     circuit = bit_flip_code("X_ERROR(0.1) 0\nX_ERROR(0.01) 1\nDEPOLARIZE1(3e-30) 2")
