@@ -131,8 +131,9 @@ class DescribedModel:
         judged = self.damages_data & (self.is_narrow if d.is_parallel else True)
         # Nor can it take the place of an outcome's own flip, where most outcomes have one.
         hashes, actual = self._hashes
-        flips = hashes.of_flips()
-        is_lost = np.append(~np.isin(flips, actual) & (flips != 0), False)
+        flips = np.append(hashes.of_flips(), np.uint64(0))
+        is_lost = flips != 0
+        is_lost[self.steps[actual == flips[self.steps]]] = False
         judged |= is_lost[self.steps] & (is_lost.mean() < 0.5)
         if not self.fits[judged].all():
             raise Mismatch(

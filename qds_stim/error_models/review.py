@@ -8,11 +8,14 @@ import numpy as np
 import stim
 
 from qds_stim import paulis
+from qds_stim.bits import Floats, Limbs
 from qds_stim.circuits.description import Description
 from qds_stim.error_models.described_model import NO_SLOT, DescribedModel, Mismatch
 from qds_stim.error_models.fault_list import (
     IMPOSSIBLE,
+    ErrorLines,
     can_explain,
+    merge,
     plain_error_model,
     sinters_error_model,
 )
@@ -41,10 +44,15 @@ def _is_faithful(dem: stim.DetectorErrorModel, circuit: stim.Circuit) -> bool:
     model = ParsedModel.of(dem)
     if not model.lines.is_decomposed:
         return True
-    split, whole = model.faults.merged(), ParsedModel.of(plain_error_model(circuit)).faults.merged()
-    return np.array_equal(split.hashes(), whole.hashes()) and np.allclose(
-        split.probabilities, whole.probabilities, rtol=1e-9, atol=0
-    )
+    split, whole = _totals(model.lines), _totals(ParsedModel.of(plain_error_model(circuit)).lines)
+    return np.array_equal(split[0], whole[0]) and np.allclose(split[1], whole[1], rtol=1e-9, atol=0)
+
+
+def _totals(lines: ErrorLines) -> tuple[Limbs, Floats]:
+    """The hash of each effect that some fault has, and the probability of that effect."""
+    faults = lines.faults()
+    hashes, groups = np.unique(faults.hashes(), return_inverse=True)
+    return hashes, merge(groups, faults.probabilities, len(hashes))
 
 
 def faithful_error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
