@@ -6,7 +6,7 @@ No choice depends on a clock or on sampled shots, so that a stored run resumes.
 import stim
 
 from qds_stim.decoders.interface import Needs
-from qds_stim.decoders.registry import FALLBACK, compile_for_dem, find_decoder, record_of, suits
+from qds_stim.decoders.registry import FALLBACK, compile_decoder, record_of, suits
 from qds_stim.error_models.fault_list import plain_error_model, require_modest_loops
 from qds_stim.error_models.parsed_model import ParsedModel
 from qds_stim.error_models.review import faithful_error_model
@@ -27,7 +27,7 @@ def default_decoder(circuit: stim.Circuit) -> str:
         name, model = _PAPERS, quiet
     else:
         name, model = "qds-matching", ParsedModel.of(faithful_error_model(circuit))
-    return name if suits(record_of(name), model) else FALLBACK
+    return name if suits(record_of(name), model, circuit) else FALLBACK
 
 
 def choose_decoder(
@@ -47,8 +47,8 @@ def choose_decoder(
             continue
         is_split = record.needs is Needs.PIECES
         model = ParsedModel.of(faithful_error_model(circuit)) if is_split else plain
-        if suits(record, model) and (record.is_quick is None or record.is_quick(model)):
+        if suits(record, model, circuit) and (record.is_quick is None or record.is_quick(model)):
             return record.name
     if each_round:
-        compile_for_dem(find_decoder(_PAPERS, min_odds=min_odds), plain.dem)  # it says why not
+        compile_decoder(_PAPERS, circuit, min_odds=min_odds)  # it says why not
     return FALLBACK

@@ -270,10 +270,12 @@ def _require(record: DecoderRecord, model: ParsedModel) -> None:
         record.require(model)
 
 
-def suits(record: DecoderRecord, model: ParsedModel) -> bool:
-    """Whether the model is within the limits of the decoder, which is not built to find out."""
+def suits(record: DecoderRecord, model: ParsedModel, circuit: stim.Circuit | None = None) -> bool:
+    """Whether the decoder takes the model, and its circuit if that is given. Nothing is built."""
     try:
         _require(record, model)
+        if circuit is not None and record.uses_description(model):
+            require_own_observables(circuit, model.described)
     except InputError:
         return False
     return True
