@@ -23,7 +23,7 @@ def default_decoder(circuit: stim.Circuit) -> str:
     require_modest_loops(circuit)
     quiet = ParsedModel(plain_error_model(circuit.without_noise()))  # quick to make
     if quiet.has_description:
-        quiet.description  # noqa: B018, it refuses one that is damaged or too new
+        _ = quiet.description  # refuses one that is damaged or too new
         name, model = _PAPERS, quiet
     else:
         name, model = "qds-matching", ParsedModel.of(faithful_error_model(circuit))

@@ -253,6 +253,11 @@ def _has_own_graph(d: Description) -> bool:
         return True
     if not paulis.is_matchable(d.checks[d.known_checks]):
         raise Unsuitable(_NO_GRAPH)
+    if not d.in_plan_order:
+        raise Unsuitable(
+            "qds-matching needs each data qubit to meet these checks in the plan's order, and this "
+            "circuit interleaves them"
+        )
     return False
 
 
@@ -281,8 +286,6 @@ class CompiledMatching(sinter.CompiledDecoder):
                 faults = faults.seen_by(np.append(model.slots != NO_SLOT, [True] * d.observables))
             elif not paulis.are_x_or_z(d.measured):
                 faults = _in_real_pieces(parsed.lines, without=slots == NO_SLOT)
-        elif not d.in_plan_order:
-            raise Unsuitable("qds-matching needs a plan that is no repetition to keep its order")
         else:
             self._layers = _Layers(model)
             watched, faults = self._layers.watched, self._layers.faults

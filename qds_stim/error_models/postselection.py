@@ -27,9 +27,11 @@ _MARKED = (
 
 
 class Postselection(NamedTuple):
-    """Attributes:
-    mask: The packed detectors that discard a shot, or None if none do.
-    note: A sentence for the user, if the mask rests on a guess at what the circuit means.
+    """What to discard, and what to say about it.
+
+    Attributes:
+        mask: The packed detectors that discard a shot, or None if none do.
+        note: A sentence for the user, if the mask rests on a guess at what the circuit means.
     """
 
     mask: Bytes | None

@@ -80,3 +80,9 @@ def test_in_a_single_shot_it_weighs_that_nothing_may_have_happened():
     circuit = qds.single_shot_circuit(plan_of("surface:5", "bch:2", True), noise_of(1e-2, 5e-3))
     ours, two_step = (count_errors(circuit, n, 10_000) for n in ("qds-matching", "qds-two-step"))
     assert ours < two_step / 2
+
+
+@pytest.mark.parametrize("name", ["qds-matching", "qds-sectors"])
+def test_gauge_errors_and_redundant_checks_do_no_harm(name):
+    for code, sm in (("bacon_shor:3", "none"), ("bacon_shor:3", "bch:1"), ("toric:3", "given")):
+        assert qds.check_faults(memory(code, sm, 1e-4, 1, "cat"), decoder=name).failing == 0
