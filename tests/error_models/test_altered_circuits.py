@@ -8,7 +8,7 @@ import stim
 from oracles import noise_of, plan_of, predict, sample
 
 import qds_stim as qds
-from qds_stim.decoders.choice import choose_decoder, default_decoder
+from qds_stim.decoders.choice import choose_decoder
 
 USERS = ["qds-two-step", "qds-lookup", "qds-shor", "qds-sectors", "qds-matching", "qds-exact"]
 CIRCUITS = {
@@ -72,7 +72,7 @@ def test_changed_observables_and_detectors_are_refused_by_those_alone(circuit, c
             predict(altered, name, events)
     with pytest.raises(qds.InputError, match="self-description"):
         qds.sinter_decoders()["qds-lookup"].compile_decoder_for_dem(dem=dem)
-    assert default_decoder(altered) == choose_decoder(altered) == "qds-beam"
+    assert choose_decoder(altered) == "qds-beam"
     assert len(predict(altered, "bposd", events)) == 2
 
 
