@@ -80,6 +80,11 @@ def _setting(question: Question) -> str:
 
 
 def _remarks(question: Question, field: Sequence[Contender]) -> Iterator[str]:
+    if "memory" not in question.experiments:
+        yield (
+            "The noise of preparing and reading the data counts towards the rounds: more --rounds "
+            "thin it out, and --experiment memory leaves it out."
+        )
     if any(contender.passes != 1 for contender in field):
         yield "Under a stopping rule, a round is a whole cycle, with its mean gates and time."
     if any(contender.passing_share < 1 for contender in field):
