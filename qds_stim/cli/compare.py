@@ -76,8 +76,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--seconds",
         type=float,
-        default=60,
-        help="how long to sample, at most, once the schemes are built (default 60)",
+        default=90,
+        help="how long to sample, at most, once the schemes are built (default 90)",
     )
     add(
         "--max_errors",

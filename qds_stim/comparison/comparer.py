@@ -35,6 +35,7 @@ from qds_stim.comparison.ranking import RankedScheme, percent, ranked, verdict
 from qds_stim.errors import InputError, require_number, require_type
 from qds_stim.files import StrPath, label, require_writable, write_atomically
 from qds_stim.plans.plan import MeasurementPlan
+from qds_stim.plotting.points import file_stem
 from qds_stim.progress import Progress
 
 if TYPE_CHECKING:
@@ -68,8 +69,9 @@ class Comparison:
 
 def _setting(question: Question) -> str:
     noise = ", ".join(
-        str(value) if key == "noise" else f"{key} = {value}"
+        file_stem(value) or str(value) if key == "noise" else f"{key} = {value}"
         for key, value in question.noise[1].items()
+        if (key, value) != ("p_idle", 0)
     )
     experiments = " and ".join(question.experiments)
     return (
@@ -106,7 +108,8 @@ def _draw(found: Comparison, question: Question, path: Path) -> None:
         {
             "sm": row.sm,
             "split": 1 if row.split else None,
-            "extraction": row.extraction + f" (keeps {percent(row.kept)})" * (row.kept < 1),
+            "extraction": row.extraction,
+            "case": f"keeps {percent(row.kept)}" if row.kept < 1 else None,
             "decoder": row.decoder,
             "rate": row.per_round,
             "low": row.low,
@@ -199,7 +202,7 @@ def compare(
     flag_distance: int | None = None,
     min_odds: float | None = None,
     each_round: bool = False,
-    seconds: float = 60,
+    seconds: float = 90,
     max_errors: int | float = 1000,
     processes: int | None = None,
     client: "Client | None" = None,

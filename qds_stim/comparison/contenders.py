@@ -14,7 +14,7 @@ from typing import Any
 
 import sinter
 
-from qds_stim.circuits.gadgets import Stabilizer, cat_gadget
+from qds_stim.circuits.flag_search import choose_flags
 from qds_stim.circuits.round_cost import RoundCost, duration, round_cost
 from qds_stim.codes.catalogue import named_distances
 from qds_stim.codes.distance import distance_of
@@ -40,6 +40,10 @@ from qds_stim.progress import Progress
 EXTRACTIONS = ("bare", "flag", "cat")
 MEMORIES = ("memory_z", "memory_x", "memory")
 _CYCLE_SHOTS = 4000  # give the mean length of a cycle to about 1%
+# An encoded plan with a heavier stabilizer takes minutes to build and to decode. The BCH plans of
+# the Golay code are within this, and those of the bicycle codes are far outside it.
+_HEAVIEST = 24
+_UNREAD_FLAGS = "No decoder that corrects after each round reads flags."
 _DESIGN_SECONDS = 15  # at most, and at most a quarter of the time for sampling
 
 
@@ -163,32 +167,19 @@ def _built_in_plans(question: Question) -> Iterator[tuple[str, bool]]:
         yield from ((f"bch:{flips}", split) for split in (True, False) if code.is_css or not split)
 
 
-def _heaviest_cat(question: Question) -> int | None:
-    """The largest weight whose cat fits within max_ancillas."""
-    if question.max_ancillas is None or "cat" not in question.extractions:
-        return None
-    code, verification = question.code[0], question.gadget("cat")["cat_verification"]
-    for weight in range(min(code.n, question.max_ancillas), 0, -1):
-        stabilizer = Stabilizer([("Z", qubit) for qubit in range(weight)], False, 0)
-        cat = cat_gadget(stabilizer, verification, "tree", weight, False)
-        if cat.ancillas <= question.max_ancillas:
-            return weight
-    return None
-
-
 def _designed_plan(
     question: Question, folder: Path, seconds: float, progress: Progress
 ) -> LabelledPlan:
     """The search goes by the clock, so its plan is kept in a file for later runs to go on with."""
-    code, weight = question.code[0], _heaviest_cat(question)
-    subject = [*code.generators, *map(str, (question.code[1], question.noise[1], weight))]
+    code, ancillas = question.code[0], question.max_ancillas
+    subject = [*code.generators, *map(str, (question.code[1], question.noise[1], ancillas))]
     path = folder / f"{label('designed', subject).replace('-x', '_')}.txt"
     if not path.exists():
         design_plan(
             code,
             question.noise[0],
             tolerate=question.faults,
-            max_weight=weight,
+            max_ancillas=ancillas,
             split_css=code.is_css,
             seconds=min(_DESIGN_SECONDS, max(seconds / 4, 1)),
             progress=lambda text: progress.update(f"Designing a plan: {text}"),
@@ -196,7 +187,7 @@ def _designed_plan(
     return labelled_plan(question.code, str(path))
 
 
-def plan_name(plan: LabelledPlan) -> str:
+def _plan_name(plan: LabelledPlan) -> str:
     return f"{'split ' * bool(plan[1].get('split'))}{plan[0].name}"
 
 
@@ -207,8 +198,16 @@ def _plans(
     plans = []
     for name, split in _built_in_plans(question):
         with _or_skipped(f"{'split ' * split}{name}", skipped):
-            plans.append(labelled_plan(question.code, name, split))
-    plans += question.plans
+            plan = labelled_plan(question.code, name, split)
+            if plans and plan[0].max_weight > max(_HEAVIEST, *(p[0].max_weight for p in plans)):
+                raise InputError(
+                    f"It measures stabilizers of weight over {_HEAVIEST}, which are slow to build "
+                    "and to decode, so it is tried only if --sm names it."
+                )
+            plans.append(plan)
+    for plan in question.plans:
+        skipped.pop(_plan_name(plan), None)
+        plans.append(plan)
     if question.each_round:
         with _or_skipped("a designed plan", skipped):
             plans.append(_designed_plan(question, folder, seconds, progress))
@@ -216,7 +215,7 @@ def _plans(
     for plan in plans:
         first = distinct.setdefault(plan[0].stabilizers, plan)
         if first is not plan and plan in question.plans and first[1] != plan[1]:
-            skipped[plan_name(plan)] = f"It measures the same stabilizers as {plan_name(first)}."
+            skipped[_plan_name(plan)] = f"It measures the same stabilizers as {_plan_name(first)}."
     return list(distinct.values())
 
 
@@ -266,7 +265,7 @@ def _schemes(
     names: set[str] = set()
     rules = [record.name for record in RECORDS if record.sees is Sees.CYCLE]
     for plan, extraction in itertools.product(plans, dict.fromkeys(question.extractions)):
-        name = f"{plan_name(plan)}, {extraction}"
+        name = f"{_plan_name(plan)}, {extraction}"
         if name in names:  # plan files in different folders
             name = f"{plan[1]['sm']}, {extraction}"
         names.add(name)
@@ -291,6 +290,10 @@ def contenders(
     for number, (name, recipe, rule) in enumerate(schemes, 1):
         progress.update(f"Building scheme {number} of {len(schemes)}: {name}")
         with _or_skipped(name, skipped):
+            # If the plain plan needs flags then so do the heavier ones, whose search is slow.
+            is_known = skipped.get("none, flag") == _UNREAD_FLAGS
+            if question.each_round and _needs_flags(recipe, is_known):
+                raise InputError(_UNREAD_FLAGS)
             new = _contender(question, name, recipe, rule)
             if twin := next((old for old in found if _are_same(old, new)), None):
                 raise InputError(f"It is the same circuit as {twin.name}.")
@@ -299,6 +302,12 @@ def contenders(
         name = schemes[0][0]
         raise InputError(f"No scheme can run, not even {name}: {skipped[name]}")
     return found, skipped
+
+
+def _needs_flags(recipe: Recipe, is_known: bool) -> bool:
+    if recipe.gadget["extraction"] != "flag":
+        return False
+    return is_known or any(choose_flags(recipe.plan[0], recipe.gadget["flag_distance"]).flags)
 
 
 def _are_same(first: Contender, second: Contender) -> bool:

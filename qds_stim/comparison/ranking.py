@@ -105,8 +105,11 @@ def _row(contender: Contender, totals: Mapping[str, sinter.TaskStats]) -> Ranked
 
 
 def _standing(row: RankedScheme) -> tuple[float, int, int, str]:
-    """A scheme does not lead by having had too few shots to fail. Cost settles an exact tie."""
-    return row.per_round if row.errors else _UNSEEN * row.high, row.gates, row.qubits, row.scheme
+    """A scheme does not lead by having had too few shots to fail, even in one of its memories.
+
+    Cost settles an exact tie.
+    """
+    return max(row.per_round, _UNSEEN * row.high), row.gates, row.qubits, row.scheme
 
 
 def ranked(

@@ -11,8 +11,8 @@ import qds_stim as qds
 from qds_stim.circuits.named_noises import named_noise
 from qds_stim.cli.collect import tasks_of
 from qds_stim.cli.main import build_parser
-from qds_stim.collection.sweep import labelled_code
-from qds_stim.comparison.contenders import Question, contenders, device_circuit
+from qds_stim.collection.sweep import labelled_code, labelled_plan
+from qds_stim.comparison.contenders import Question, _plans, contenders, device_circuit
 from qds_stim.progress import Progress
 
 pytestmark = pytest.mark.usefixtures("inline_workers")
@@ -125,3 +125,13 @@ def test_python_takes_objects_and_refuses_another_codes_plan(tmp_path):
         qds.compare(code, noise, tmp_path, plans=[plan_of("shor", "none")])
     with pytest.raises(qds.InputError, match="given by name"):
         qds.compare(code, noise, tmp_path, p=0.1)
+
+
+def test_heavy_plans_are_tried_only_when_they_are_named(tmp_path):
+    options = {"extractions": ["bare"], "experiment": "memory_z", "rounds": 1}
+    code, noise = labelled_code("bb:72"), named_noise("circuit", 1e-3)
+    plans, skipped = [labelled_plan(code, "bch:1")], {}
+    question = Question(code, noise, plans, **options)
+    names = [plan.name for plan, _ in _plans(question, tmp_path, 1, None, skipped)]
+    assert names == ["none", "given", "repeat:3", "bch:1"]
+    assert list(skipped) == ["split bch:1", "split bch:2", "bch:2"]

@@ -82,6 +82,11 @@ def test_too_few_shots_to_fail_do_not_make_a_winner():
     assert "No failure was seen in 3" in unseen
 
 
+def test_nor_does_a_memory_that_was_hardly_sampled():
+    totals = counts(az=(10**8, 1), ax=(10**5, 0), bz=(10**9, 20), bx=(10**9, 20))
+    assert [row.scheme for row in ranked([scheme("a", "zx"), scheme("b", "zx")], totals)] == [*"ba"]
+
+
 def test_both_bases_count_and_discards_are_named():
     totals = counts(az=(10**6, 1), ax=(10**6, 900), bz=(10**6, 100, 10**5), bx=(10**6, 80, 10**5))
     rows = ranked([scheme("a", "zx"), scheme("b", "zx", share=0.5)], totals)
