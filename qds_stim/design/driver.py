@@ -44,7 +44,7 @@ class Design:
 
     Attributes:
         plan: The best plan, which is a built-in one if the search did not beat that.
-        comparison: That plan, then the others that it was compared with.
+        comparison: That plan, then the others found by their rates, and then the built-in ones.
         cut_short: Whether Ctrl-C or the clock ended the search, so that its seed may not repeat.
         is_shortest: Whether it is proved that no shorter plan tolerates as many faults, among
             those that obey max_weight and split_css.
@@ -215,7 +215,8 @@ def design_plan(
             max_ancillas=max_ancillas,
         )
     searching = Clock()
-    entries = [Entry(plan, fits=True) for plan in _find(search, seconds, searching, out, say)]
+    found = _find(search, seconds, searching, out, say)
+    entries = [Entry(plan, fits=True) for plan in found]
     comparing = Clock()
     comparing.allow(min(max(seconds, _LEAST_COMPARING_SECONDS), _MOST_COMPARING_SECONDS))
     try:
@@ -233,6 +234,7 @@ def design_plan(
         best, comparing.cut_short = min(contenders, key=lambda entry: entry.high), True
     if out is not None:
         best.plan.to_file(out)
+    entries[: len(found)] = sorted(entries[: len(found)], key=lambda entry: entry.high)
     entries.sort(key=lambda entry: entry is not best)
     cut_short = searching.cut_short or comparing.cut_short
     return Design(best.plan, tuple(entries), cut_short, search.is_shortest(best.plan))

@@ -13,6 +13,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import stim
 
 from qds_stim import gf2, paulis
 from qds_stim.bits import Bits, Indices
@@ -23,6 +24,7 @@ from qds_stim.circuits.noise import CircuitNoise, Noise, NoiseModel
 from qds_stim.circuits.options import TooFewQubits
 from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.decoders.lookup import table_depth
+from qds_stim.decoders.registry import compile_decoder
 from qds_stim.design.search import Budget, Clock, Search, find_candidates
 from qds_stim.design.tolerant_walk import (
     MAX_LENGTH,
@@ -37,7 +39,8 @@ from qds_stim.design.tolerant_walk import (
 )
 from qds_stim.errors import InputError, require_int, require_type
 from qds_stim.faults.estimates import estimate
-from qds_stim.intervals import piece_rate
+from qds_stim.faults.evaluator import WRONG, Judge
+from qds_stim.intervals import binomial_interval, piece_rate
 from qds_stim.limits import MAX_CAT_VERIFICATION, MAX_TOTAL_WEIGHT
 from qds_stim.plans.plan import MeasurementPlan
 from qds_stim.tolerance.tolerated_faults import MAX_SETS, Tolerance, tolerated_faults
@@ -59,7 +62,8 @@ _WHOLE_SHARE = 0.3  # of the time, where split plans are searched too
 _FINALISTS = 4  # the last stages, whose plans are compared
 _MOST_CONFIRMING_SECONDS = 5  # after which no more of them are
 _ROUNDS = 8  # of the memory that compares them
-_SAMPLES = 500_000
+_SAMPLES, _BATCH = 500_000, 2_000
+_FEW_FAILURES, _ENOUGH_FAILURES = 100, 4_400  # which give a rate to 20% and to 3%
 
 
 class Seeker:
@@ -354,6 +358,32 @@ def _nearest_rates(noise: NoiseModel) -> Noise:
     return CircuitNoise(p_gate=gate, p_reset=reset, p_meas=readout, p_data=data)
 
 
+def _failure_interval(circuit: stim.Circuit, seconds: float) -> tuple[float, float]:
+    """The 95% interval of qds-lookup's rate, on a circuit that discards nothing.
+
+    Plain shots are by far the quicker where a shot has many faults, and `estimate` where failures
+    are rare.
+    """
+    judge = Judge(compile_decoder("qds-lookup", circuit))
+    sampler, clock = circuit.compile_detector_sampler(seed=0), Clock()
+    failures = shots = 0
+    while shots < _SAMPLES and failures < _ENOUGH_FAILURES and not clock.is_over():
+        events, observables = sampler.sample(_BATCH, separate_observables=True, bit_packed=True)
+        failures += int((judge.fates(events, observables) == WRONG).sum())
+        if not shots:  # the first batch may have had to compile kernels
+            clock.allow(seconds)
+        shots += _BATCH
+    low, high = binomial_interval(failures, shots)
+    if failures < _FEW_FAILURES:
+        with contextlib.suppress(InputError):  # too noisy to estimate by weight
+            found = estimate(
+                circuit, "qds-lookup", precision=0.03, seconds=seconds, max_samples=_SAMPLES
+            )
+            if found.high - found.low < high - low:
+                return found.low, found.high
+    return low, high
+
+
 class TolerantSearch(Search):
     """Looks for the shortest tolerant plan or, within a budget, for the one that fails least.
 
@@ -504,10 +534,8 @@ class TolerantSearch(Search):
                 "max_ancillas": self._max_ancillas,
             }
         circuit = memory_circuit(plan, self._noise, rounds=_ROUNDS, **gadget)
-        found = estimate(
-            circuit, "qds-lookup", precision=0.03, seconds=seconds, max_samples=_SAMPLES
-        )
-        low, high = (piece_rate(end, _ROUNDS, 2 * plan.code.k) for end in (found.low, found.high))
+        ends = _failure_interval(circuit, seconds)
+        low, high = (piece_rate(end, _ROUNDS, 2 * plan.code.k) for end in ends)
         return low, high
 
     def cost(self, plan: MeasurementPlan) -> int:

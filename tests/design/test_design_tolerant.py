@@ -166,6 +166,15 @@ def test_on_a_device_the_cats_fit_and_the_rates_are_its_own(cli):
     assert 0.9 * rows[0]["low"] < sampled < 1.1 * rows[0]["high"]
 
 
+def test_rates_too_small_to_sample_are_still_ranked():
+    """A plan that tolerates one fault fails on two, so its rate goes as p squared."""
+    rates = []
+    for p in (1e-6, 1e-3):
+        found = design("steane", split_css=True, noise=qds.CircuitNoise.from_p(p), seconds=30)
+        rates.append((found.comparison[0].low + found.comparison[0].high) / p**2)
+    assert rates[0] == pytest.approx(rates[1], rel=0.4)
+
+
 def test_the_command_writes_a_plan_that_describe_confirms(cli):
     line = "design --code steane --tolerate 1 --split_css --p 1e-4 --p_idle 1e-5 --seconds 50"
     designed = json.loads(cli(f"{line} --out p.txt --json"))
