@@ -112,7 +112,7 @@ def test_a_curve_from_one_set_of_samples():
         assert found.rate == pytest.approx(exact_rate(circuit, "qds-two-step"), rel=0.025)
 
 
-def test_an_estimate_a_curve_and_collect_agree_where_corrections_tie(tmp_path):
+def test_an_estimate_a_curve_and_collect_agree_where_corrections_tie(tmp_path, inline_workers):
     """Rounding once broke these ties, and moved the rate tenfold between the two circuits."""
     circuits = [
         qds.memory_circuit(
