@@ -1,11 +1,10 @@
 """Sampling tasks into a stats CSV, going on from what it already holds."""
 
 import contextlib
-import math
 import os
 import sys
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import sinter
@@ -175,11 +174,11 @@ class Sampling(contextlib.ExitStack):
         return self._workers
 
     def run(
-        self, goals: Mapping[str, Goal], deadline: float = math.inf
+        self, goals: Mapping[str, Goal], is_over: Callable[[], bool] = bool
     ) -> Iterator[sinter.TaskStats]:
         """Samples until each task has met its goal. Yields each job's counts, once added."""
         if any(not goal.less(self.totals.get(key)).is_met for key, goal in goals.items()):
-            for stats in self._dispatcher.run(self._started(), goals, deadline):
+            for stats in self._dispatcher.run(self._started(), goals, is_over):
                 self._file.append(stats)
                 yield stats
 

@@ -187,13 +187,13 @@ class Dispatcher:
         self._compiled: dict[str, str] = {}  # the task that each seat has a sampler for
 
     def run(
-        self, workers: Workers, goals: Mapping[str, Goal], deadline: float = math.inf
+        self, workers: Workers, goals: Mapping[str, Goal], is_over: Callable[[], bool] = bool
     ) -> Iterator[sinter.TaskStats]:
         """Yields new statistics, which the caller adds to the totals before asking for more.
 
-        goals are by strong id. No job starts once `time.monotonic()` is past the deadline.
+        goals are by strong id. No job starts once is_over says so, which by default it never does.
         """
-        while (left := self._left(goals) if time.monotonic() < deadline else {}) or self._running:
+        while (left := {} if is_over() else self._left(goals)) or self._running:
             for job in self._new_jobs(left, workers.seats()):
                 self._running[job.seat] = job
                 workers.submit(job)

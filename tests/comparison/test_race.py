@@ -38,9 +38,9 @@ class Coins:
     def __init__(self, rates, seed):
         self.rates, self.rng, self.totals, self.now = rates, np.random.default_rng(seed), {}, 0
 
-    def run(self, goals, deadline=np.inf):
+    def run(self, goals, is_over=bool):
         for key, goal in goals.items():
-            while not goal.less(self.totals.get(key)).is_met and self.now < deadline:
+            while not goal.less(self.totals.get(key)).is_met and not is_over():
                 errors = int(self.rng.binomial(10_000, self.rates[key]))
                 job = sinter.TaskStats(key, "d", None, 10_000, errors, seconds=0.1)
                 self.totals[key] = self.totals[key] + job if key in self.totals else job
