@@ -10,7 +10,7 @@ has no step, and its faults join the step before. The first step reads nothing.
 """
 
 import math
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 
 import numpy as np
 import scipy.sparse
@@ -44,6 +44,7 @@ _MAX_SECTOR_STEP_BITS = 20  # the same: past this, following the checks is too s
 _QUICK_EXACT_BITS = 12
 _QUICK_HALF_BITS = 14
 _TABLE_BYTES = 2**29
+_ODDS_BYTES = 8
 _NO_ODDS = -1.0  # as the log odds that are enough, it asks for none
 
 
@@ -177,13 +178,13 @@ class _SectorPass:
     def _tables(self) -> Tables:
         return _tables(self._steps)
 
-    def decode(self, events: Bytes, enough: float) -> tuple[Bytes, Floats]:
-        """The packed observables, with zeros outside the sector, and their log odds."""
-        width, enough = -(-self._description.observables // 8), float(enough)
+    def decode(self, events: Bytes, enough: float) -> Bytes:
+        """The packed observables, with zeros outside the sector. Unless enough is negative, the
+        bytes of their log odds follow."""
         if enough not in self._remembered:
-            self._remembered = {enough: Remembered(partial(self._decode, enough), width + 8)}
-        found = self._remembered[enough](events & self.reads)
-        return found[:, :width].copy(), found[:, width:].copy().view(np.float64)[:, 0]
+            width = -(-self._description.observables // 8) + _ODDS_BYTES * (enough >= 0)
+            self._remembered[enough] = Remembered(partial(self._decode, float(enough)), width)
+        return self._remembered[enough](events & self.reads)
 
     def _decode(self, enough: float, events: Bytes) -> Bytes:
         # Shots that share a pass should need the same bounds, and quiet ones need fewer.
@@ -193,10 +194,10 @@ class _SectorPass:
         for start in range(0, len(events), batch):
             shots = order[start : start + batch]
             classes[shots, 0], odds[shots, 0] = self._most_likely(events[shots], enough)
-        found = self._to_class(classes.view(np.uint64))
-        return np.hstack(
-            [limbs_to_bytes(found, self._description.observables), odds.view(np.uint8)]
+        found = limbs_to_bytes(
+            self._to_class(classes.view(np.uint64)), self._description.observables
         )
+        return np.hstack([found, odds.view(np.uint8)]) if enough >= 0 else found
 
     def _most_likely(self, events: Bytes, enough: float) -> tuple[Indices, Floats]:
         d = self._description
@@ -220,11 +221,13 @@ class _CompiledPasses(sinter.CompiledDecoder):
         self.reads = np.bitwise_or.reduce([each.reads for each in passes])
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bytes) -> Bytes:
-        return self.decode_with_odds(bit_packed_detection_event_data, _NO_ODDS)[0]
+        events = bit_packed_detection_event_data
+        return reduce(np.bitwise_xor, (each.decode(events, _NO_ODDS) for each in self._passes))
 
     def decode_with_odds(self, events: Bytes, enough: float = math.inf) -> tuple[Bytes, Floats]:
-        found, odds = zip(*(each.decode(events, enough) for each in self._passes), strict=True)
-        return np.bitwise_xor.reduce(found), np.minimum.reduce(odds)
+        rows = np.array([each.decode(events, enough) for each in self._passes])
+        found, odds = np.split(rows, [-_ODDS_BYTES], axis=2)
+        return np.bitwise_xor.reduce(found), odds.copy().view(np.float64)[..., 0].min(axis=0)
 
 
 def _require_exact(model: DescribedModel) -> None:

@@ -249,6 +249,9 @@ class _Layers:
 
 def _has_own_graph(d: Description) -> bool:
     """Whether the plan's detectors can be matched as they are. Refuses an unmatchable code."""
+    if paulis.are_x_or_z(d.checks) and not paulis.are_x_or_z(d.class_operators):
+        # X and Z errors could not be matched apart, which would double the rate.
+        raise Unsuitable("qds-matching needs a CSS code's logical operators to be all X or all Z")
     if paulis.is_matchable(d.measured[np.unique(d.chains)]):
         return True
     if not paulis.is_matchable(d.checks[d.known_checks]):

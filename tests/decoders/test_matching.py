@@ -86,3 +86,14 @@ def test_in_a_single_shot_it_weighs_that_nothing_may_have_happened():
 def test_gauge_errors_and_redundant_checks_do_no_harm(name):
     for code, sm in (("bacon_shor:3", "none"), ("bacon_shor:3", "bch:1"), ("toric:3", "given")):
         assert qds.check_faults(memory(code, sm, 1e-4, 1, "cat"), decoder=name).failing == 0
+
+
+@pytest.mark.parametrize("name", ["qds-matching", "qds-sectors"])
+def test_logicals_that_mix_x_and_z_are_refused_by_name(name):
+    code = qds.StabilizerCode.from_paulis(["XXXX", "ZZZZ"])
+    code = code.with_logicals(["YYII", "XIXI", "ZIZI", "ZZII"])
+    circuit = qds.memory_circuit(
+        qds.MeasurementPlan.repeat(code, copies=1), noise_of(0.1, 0.1), rounds=1
+    )
+    with pytest.raises(qds.InputError, match=f"^{name} needs.*logical operator.*qds-beam"):
+        compile_decoder(name, circuit)
