@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import qds_stim as qds
+from qds_stim.codes.distance import distance_of
 from qds_stim.plans.overheads import EXTRA_MEASUREMENTS
 from qds_stim.plotting.drawing import COLOURS
 from results import tools
@@ -20,7 +21,7 @@ STEANE = (
 # The paper gives l = 10 and no code. Readout noise needs weights, so this is an [[11,1,5]] code.
 ELEVEN = (
     "ZZZZZZIIIII XXXXXXIIIII IIIZXYYYYXZ IIIXYZZZZYX ZYXIIIZYXII "
-    "XZYIIIXZYII IIIZYXXYZII IIIXZYZXYII ZXYIIIZZZXY YZXIIIYYYZX"
+    "XZYIIIXZYII IIIZYXXYZII IIIXZYZXYII XYZIIIZZZXY YZXIIIYYYZX"
 )
 ELEVEN_PLANS = ("bch-paper:11", "bch:11", "fujiwara:3", "repeat:9")
 ELEVEN_RATES = {
@@ -33,11 +34,14 @@ def syndrome_errors(job: Row) -> Row:
     code = qds.StabilizerCode.from_paulis(ELEVEN.split())
     plan = qds.MeasurementPlan.from_name(code, job["sm"])
     circuit = qds.single_shot_circuit(plan, NOISES[job["noise"]](p_data=0, p_meas=job["p_meas"]))
-    found = qds.estimate(circuit, job["decoder"], failure="syndrome", precision=0.05, seconds=2)
+    found = qds.estimate(circuit, job["decoder"], failure="syndrome", precision=0.05, seconds=6)
     return tools.outcome(plan, found)
 
 
 def measure() -> None:
+    code = qds.StabilizerCode.from_paulis(ELEVEN.split())
+    if (code.n, code.k, distance_of(code.checks, code.logicals)) != (11, 1, 5):
+        raise SystemExit("ELEVEN is not an [[11,1,5]] code.")
     counts = [
         {"l": l, "t": t, "scheme": scheme, "extra": extra(l, t)}
         for l, t, (scheme, extra) in itertools.product(
@@ -140,10 +144,10 @@ def draw() -> None:
             "sm": ["bch:3", "repeat:3", "repeat:7"],
         },
         title=tools.claim(
-            "With 21 measurements, BCH is within a factor of 4 of repetition with 42",
+            "With 21 measurements, BCH fails at most 3 times as often as repetition with 42",
             (
                 (bch["measurements"], other["measurements"]) == (21, 42)
-                and bch["high"] < 4 * other["low"]
+                and bch["high"] < 3 * other["low"]
                 for bch, other in rivals(where(rows, noise="phenomenological"), "repeat-7")
             ),
         ),
