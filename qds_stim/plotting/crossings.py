@@ -3,7 +3,6 @@
 Both are the zero of a gap, which is the logarithm of a ratio of rates, as a function of log p.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -153,6 +152,7 @@ def _crossing(curves: Sequence[Curve], x: str, size: str, keys: list[str], unit:
     first, last = curves[0], curves[-1]
     shared = {key: value for key, value in first.settings.items() if last.get(key) == value}
     logs = _logarithms(first, x)
+    distances: tuple[float, ...]
     if first is last:
         distances, gaps = (), np.array([logs[0], logs[1] - logs[0], logs[2]])
         yes, no = f"the pseudo-threshold of the rate per {unit} is", "there is no pseudo-threshold"
@@ -180,5 +180,5 @@ def find_crossings(
     return [
         (some[0], _crossing(some, x, size, keys, unit))
         for family in by_size(drawn, size)
-        for some in list(itertools.pairwise(family)) or [family]
+        for some in [family[i : i + 2] for i in range(max(len(family) - 1, 1))]
     ]

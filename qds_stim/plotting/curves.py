@@ -118,7 +118,7 @@ def _partition(points: Sequence[Point], label: Callable[[Point], Hashable]) -> G
     return list(groups.values())
 
 
-def split_by(points: Sequence[Point], key: str, x: str) -> Groups:
+def _split_by(points: Sequence[Point], key: str, x: str) -> Groups:
     """By the key's value, by its ratio to x, or by whichever of them more points share."""
 
     def value(p: Point) -> Hashable:
@@ -165,7 +165,7 @@ def _refine(points: list[Point], keys: Sequence[str], x: str) -> Groups:
         splitting = [key for key in varying if not _moves(points, key, x)]
     if not splitting:
         return [points]
-    options = [split_by(points, key, x) for key in splitting]
+    options = [_split_by(points, key, x) for key in splitting]
     groups = min((o for o in options if len(o) > 1), key=len, default=[[p] for p in points])
     return [curve for group in groups for curve in _refine(group, keys, x)]
 
@@ -210,7 +210,7 @@ def to_curves(
     """
     groups = [sorted(points, key=lambda p: sort_key(p.get(x)))]
     for key in (*apart, *group):
-        groups = [part for whole in groups for part in split_by(whole, key, x)]
+        groups = [part for whole in groups for part in _split_by(whole, key, x)]
     curves = []
     for whole in groups:
         places = {p.get(x) for p in whole} - {None}

@@ -370,7 +370,9 @@ def _draw_tasks(
             ticks.append("\n".join(_wrap(part, letters) for part in parts))
     if _has_no_rate(layout):
         axes.set(**{"xlim" if rows else "ylim": (1e-3, 1)})
-    (axes.yaxis if rows else axes.xaxis).set_ticks(range(len(curves)), ticks, fontsize=8.5)
+    (axes.yaxis if rows else axes.xaxis.get_tightbbox).set_ticks(
+        range(len(curves)), ticks, fontsize=8.5
+    )
     ends, titles = (-0.6, len(curves) - 0.4), [_plain(layout.xlabel), _plain(layout.ylabel)]
     if rows:
         axes.set(ylim=ends[::-1], ylabel=titles[0], xlabel=titles[1])
@@ -392,7 +394,8 @@ def _draw_crossings(axes: Axes, crossings: Sequence[Crossing], xs: Sequence[floa
             if sum(other.p is not None for other in crossings) <= _MOST_CROSSINGS:
                 axes.axvspan(c.low, c.high, color="black", alpha=0.1, linewidth=0)
             axes.hlines(c.rate, c.low, c.high, color="black", linewidth=1, zorder=4)
-            axes.plot(c.p, c.rate, **_CROSSING.options() | {"markersize": 11, "zorder": 4})
+            (star,) = axes.plot(c.p, c.rate, **_CROSSING.options())
+            star.set(markersize=11, zorder=4)
 
 
 def _draw_curves(
@@ -457,6 +460,9 @@ def _curve_entries(
     if len(curves) > _MOST_HUES and all(style.family for style in looks):
         return _cut(_family_entries(curves, layout, styles), 2 * MOST_CURVES)
     labels = captions.labels(curves, layout.keys, with_cost=with_cost)
+    if "min_odds" in layout.keys:  # a lower rate is bought with shots, so the price stands by it
+        shares = (captions.share_kept(curve.points) for curve in curves)
+        labels = [f"{text} ({share} kept)" for text, share in zip(labels, shares, strict=True)]
     entries: Entries = list(zip(labels, looks, strict=True))
     others = [key for key in layout.keys if key != "decoder"]
     plans = captions.labels(curves, others, with_cost=with_cost)
@@ -570,8 +576,12 @@ def _on_given_axes(given: Sequence[Axes], layout: Layout, legends: Sequence[Entr
                 _wrap(layout.caption, width / _CAPTION_LETTER),
                 (0.5, 0),
                 (0, -72 * (_BELOW_AXES + _height(entries, width) if layout.x else 0.1)),
-                xycoords=("axes fraction", "axes fraction" if layout.x else axes.xaxis),
+                xycoords=(
+                    "axes fraction",
+                    "axes fraction" if layout.x else axes.xaxis.get_tightbbox,
+                ),
                 textcoords="offset points",
+                annotation_clip=False,
                 ha="center",
                 va="top",
                 fontsize=8,

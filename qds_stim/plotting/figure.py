@@ -66,7 +66,8 @@ class View:
             require_type(name, given[name] or "", str)
         require_type("filter", given["filter"] or {}, Mapping)
         group = [given["group"]] if isinstance(given["group"], str) else list(given["group"] or ())
-        view = cls(**given | {"group": group, "filter": given["filter"] or {}})
+        given.update(group=group, filter=given["filter"] or {})
+        view = cls(**given)
         if view.observables is not None and not view.pieces:
             raise InputError("--observables needs --per_round or --per_time.")
         if not isinstance(view.observables, str | None):
@@ -135,7 +136,9 @@ def _observable_warnings(points: Sequence[Point], view: View) -> list[str]:
             f"Rates per {piece_name(view.pieces)} take a shot to have {assumed}: if that is wrong, "
             "give --observables."
         ]
-    known = {p.facts.get("observables") for p in points} - {None, view.observables}
+    known: set[Any] = {p.facts.get("observables", view.observables) for p in points} - {
+        view.observables
+    }
     if isinstance(view.observables, int) and known:
         counts = " or ".join(map(str, sorted(known)))
         return [f"--observables is not used for the tasks that are known to have {counts}."]
@@ -271,14 +274,14 @@ def lay_out(points: Sequence[Point], view: View) -> Layout:
     )
 
 
-def image_format(out: StrPath) -> str:
+def _image_format(out: StrPath) -> str:
     if (suffix := Path(out).suffix.lower().lstrip(".")) not in _FORMATS:
         raise InputError(f"{out} must end in .png, .pdf or .svg.")
     return suffix
 
 
 def render(layout: Layout, out: StrPath | None, axes: Sequence[Axes] | None = None) -> Figure:
-    suffix = image_format(out) if out is not None else None
+    suffix = _image_format(out) if out is not None else None
     figure = draw(layout, axes)
     for warning in layout.warnings:
         warnings.warn(warning, stacklevel=3)
@@ -325,7 +328,8 @@ def plot(
 
     Args:
         stats: A stats CSV, or a list of such files and of `sinter.TaskStats`. The list may also
-            hold estimates, each a dict of metadata with the entries `rate`, `low` and `high`.
+            hold estimates, each a dict of metadata with the entries `rate`, `low` and `high`,
+            and perhaps `kept`, the share of shots that were not discarded.
         out: A .png, .pdf or .svg file to write.
         x: The key on the x axis. Keys that move with it do not split a curve, and all others do.
             Tasks that make no curves, such as schemes at one p, are set side by side with the

@@ -78,15 +78,11 @@ class Point:
     interval: tuple[float, float]
     facts: Facts = field(default_factory=dict)
     stats: sinter.TaskStats | None = None
+    kept: float = 1  # the share of its shots that were not discarded
 
     def get(self, key: str) -> Any:
         """A setting, or else a fact, or else None."""
         return self.settings.get(key, self.facts.get(key))
-
-    @property
-    def kept(self) -> float:
-        """The share of its shots that were not discarded."""
-        return 1 - self.stats.discards / self.stats.shots if self.stats and self.stats.shots else 1
 
 
 def _plain(value: Any) -> Any:
@@ -119,8 +115,11 @@ def _facts(settings: Mapping[str, Any], stored: Mapping[str, Facts], strong_id: 
 def _sampled(stats: sinter.TaskStats, stored: Mapping[str, Facts]) -> Point:
     settings, kept = _settings(stats.json_metadata), stats.shots - stats.discards
     rate, interval = stats.errors / kept if kept else None, binomial_interval(stats.errors, kept)
-    facts = _facts(settings, stored, stats.strong_id)
-    return Point(settings | {"decoder": stats.decoder}, rate, interval, facts, stats)
+    facts, share = (
+        _facts(settings, stored, stats.strong_id),
+        kept / stats.shots if stats.shots else 1,
+    )
+    return Point(settings | {"decoder": stats.decoder}, rate, interval, facts, stats, share)
 
 
 def _estimated(row: Mapping[str, Any]) -> Point:
@@ -129,7 +128,12 @@ def _estimated(row: Mapping[str, Any]) -> Point:
         require_number(f"The {key} of each row", settings.pop(key, None), 0, 1)
         for key in ("rate", "low", "high")
     )
-    return Point(settings, rate, (low, high), _facts(settings, {}))
+    kept = (
+        settings.pop("kept")
+        if is_number(settings.get("kept")) and 0 <= settings["kept"] <= 1
+        else 1
+    )
+    return Point(settings, rate, (low, high), _facts(settings, {}), kept=kept)
 
 
 def to_points(
@@ -235,8 +239,8 @@ def _pieces(point: Point, keys: str) -> float:
     if keys == TIME_KEYS:
         raise InputError(
             f"The task {_task_name(point)} has no known duration, so collect it under a noise "
-            "model with time steps, such as ion-chain, sd6 or a device file, or give --per_time the key "
-            "that holds the time of a shot."
+            "model with time steps, such as ion-chain, sd6 or a device file, or give --per_time "
+            "the key that holds the time of a shot."
         )
     raise InputError(
         f"The task {_task_name(point)} has no positive number under the key "
@@ -273,7 +277,7 @@ def piece_name(keys: str) -> str:
     return key[:-1] if key.endswith("s") and len(key) > 3 else f"unit of {key}"
 
 
-def varying_keys(points: Sequence[Point]) -> list[str]:
+def _varying_keys(points: Sequence[Point]) -> list[str]:
     """The settings that differ between tasks: what is compared first, and the rates last."""
     keys = sorted(
         {key for p in points for key in p.settings},
@@ -283,7 +287,7 @@ def varying_keys(points: Sequence[Point]) -> list[str]:
 
 
 def shared_settings(points: Sequence[Point]) -> str:
-    varying = varying_keys(points)
+    varying = _varying_keys(points)
     return ", ".join(f"{k}={v}" for k, v in sorted(points[0].settings.items()) if k not in varying)
 
 
@@ -305,7 +309,7 @@ def _count_cells(point: Point) -> list[str]:
 
 def table_rows(points: Sequence[Point], *pieces: str | None) -> list[list[str]]:
     """A header, then a row for each task, sorted by value. Each of the pieces adds its rates."""
-    keys, units = varying_keys(points), [keys for keys in pieces if keys]
+    keys, units = _varying_keys(points), [keys for keys in pieces if keys]
     rows = [[*keys, "shots", "kept", "errors", "rate", "95% interval"]]
     if units:
         headings = [(f"per {piece_name(unit)}", "95% interval") for unit in units]

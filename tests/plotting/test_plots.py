@@ -357,3 +357,20 @@ def test_counts_of_two_revisions_of_a_decoder_are_not_plotted_in_silence():
     new = old.with_edits(custom_counts=Counter(shots_of_revision_2=100))
     with pytest.warns(UserWarning, match="older or unrecorded revision"):
         qds.plot([old, new])
+
+
+def test_a_legend_gives_the_share_of_shots_that_each_least_odds_keeps():
+    rows = [stats(f"{p}{odds}", 3, odds, p=p, min_odds=odds) for p in PS for odds in (10, 20)]
+    assert legend(qds.plot(rows)) == [
+        "odds of at least 10 (90.00% kept)",
+        "odds of at least 20 (80.00% kept)",
+    ]
+
+
+def test_a_row_can_give_its_share_of_shots_kept():
+    rows = [
+        {"sm": sm, "rate": 0.1, "low": 0.05, "high": 0.2, "kept": k}
+        for sm, k in (("a", 0.25), ("b", 1))
+    ]
+    ticks = qds.plot(rows).axes[0].get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["a\n25.00% kept", "b"]
