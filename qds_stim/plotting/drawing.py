@@ -370,9 +370,7 @@ def _draw_tasks(
             ticks.append("\n".join(_wrap(part, letters) for part in parts))
     if _has_no_rate(layout):
         axes.set(**{"xlim" if rows else "ylim": (1e-3, 1)})
-    (axes.yaxis if rows else axes.xaxis.get_tightbbox).set_ticks(
-        range(len(curves)), ticks, fontsize=8.5
-    )
+    (axes.yaxis if rows else axes.xaxis).set_ticks(range(len(curves)), ticks, fontsize=8.5)
     ends, titles = (-0.6, len(curves) - 0.4), [_plain(layout.xlabel), _plain(layout.ylabel)]
     if rows:
         axes.set(ylim=ends[::-1], ylabel=titles[0], xlabel=titles[1])
@@ -572,14 +570,12 @@ def _on_given_axes(given: Sequence[Axes], layout: Layout, legends: Sequence[Entr
         axes.set_title(title, fontsize=11)
         _legend_below(axes, entries, width)
         if axes is given[0] and layout.caption:
+            below: Any = "axes fraction" if layout.x else axes.xaxis.get_tightbbox
             axes.annotate(
                 _wrap(layout.caption, width / _CAPTION_LETTER),
                 (0.5, 0),
                 (0, -72 * (_BELOW_AXES + _height(entries, width) if layout.x else 0.1)),
-                xycoords=(
-                    "axes fraction",
-                    "axes fraction" if layout.x else axes.xaxis.get_tightbbox,
-                ),
+                xycoords=("axes fraction", below),
                 textcoords="offset points",
                 annotation_clip=False,
                 ha="center",
