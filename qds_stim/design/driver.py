@@ -12,7 +12,7 @@ import numpy as np
 from qds_stim.circuits.noise import NoiseModel
 from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.design.readout_search import ReadoutSearch
-from qds_stim.design.search import Budget, Clock, Search
+from qds_stim.design.search import Budget, Clock, DesignSearch
 from qds_stim.design.tolerant_search import TolerantSearch
 from qds_stim.errors import InputError, require_int, require_number, require_type
 from qds_stim.files import StrPath, require_writable
@@ -63,7 +63,11 @@ class Design:
 
 
 def _find(
-    search: Search, seconds: float, clock: Clock, out: StrPath | None, say: Callable[[str], None]
+    search: DesignSearch,
+    seconds: float,
+    clock: Clock,
+    out: StrPath | None,
+    say: Callable[[str], None],
 ) -> list[MeasurementPlan]:
     """Searches in a thread, which Ctrl-C cannot break into. That only stops the clock, and the
     search then confirms and writes what it has."""
@@ -90,7 +94,7 @@ def _find(
     return run.result()
 
 
-def _contenders(search: Search, entries: list[Entry]) -> list[Entry]:
+def _contenders(search: DesignSearch, entries: list[Entry]) -> list[Entry]:
     """The plans that fit, and that cost the least of those."""
     fitting = [entry for entry in entries if entry.fits]
     least = min((search.cost(entry.plan) for entry in fitting), default=0)
@@ -98,7 +102,11 @@ def _contenders(search: Search, entries: list[Entry]) -> list[Entry]:
 
 
 def _compare(
-    search: Search, entries: list[Entry], seconds: float, clock: Clock, say: Callable[[str], None]
+    search: DesignSearch,
+    entries: list[Entry],
+    seconds: float,
+    clock: Clock,
+    say: Callable[[str], None],
 ) -> None:
     """Adds the rivals to the entries, and then their rates, until the clock is over.
 
@@ -124,7 +132,7 @@ def _compare(
             entries[index] = replace(entries[index], low=low, high=high)
 
 
-def _choose(search: Search, contenders: list[Entry]) -> Entry:
+def _choose(search: DesignSearch, contenders: list[Entry]) -> Entry:
     """The best of those that no other measurably beats."""
     ceiling = min(entry.high for entry in contenders)
     tied = [entry for entry in contenders if entry.low <= ceiling]
@@ -192,7 +200,7 @@ def design_plan(
     if out is not None:
         require_writable(out)
     say("Listing the stabilizers to choose from")
-    search: Search
+    search: DesignSearch
     if tolerate is None:
         if max_ancillas is not None:
             raise InputError("max_ancillas matters only with tolerate.")

@@ -24,7 +24,7 @@ from qds_stim.circuits.experiments import single_shot_circuit
 from qds_stim.circuits.noise import Noise, NoiseModel, PhenomenologicalNoise, UniformNoise
 from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.design.ordering import fault_tolerant_order, survives_single_faults
-from qds_stim.design.search import Budget, Candidates, Clock, Search, find_candidates
+from qds_stim.design.search import Budget, Candidates, Clock, DesignSearch, find_candidates
 from qds_stim.errors import InputError
 from qds_stim.faults.estimates import estimate
 from qds_stim.jit import count_ones, kernel
@@ -313,7 +313,7 @@ class Chain:
             work = min(enough, 6 * work)
 
 
-class ReadoutSearch(Search):
+class ReadoutSearch(DesignSearch):
     """Anneals the measured set on two threads. With fault_tolerant, it then orders the set."""
 
     families = ("repeat", "bch", "bch-paper", "fujiwara")

@@ -74,7 +74,7 @@ class Clock:
         return over
 
 
-class Search(ABC):
+class DesignSearch(ABC):
     """One goal of a design: how to find plans for it, and how to judge any plan by it.
 
     Making one checks the input and compiles the kernels, so that only searching is timed.

@@ -25,7 +25,7 @@ from qds_stim.circuits.options import TooFewQubits
 from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.decoders.lookup import table_depth
 from qds_stim.decoders.registry import compile_decoder
-from qds_stim.design.search import Budget, Clock, Search, find_candidates
+from qds_stim.design.search import Budget, Clock, DesignSearch, find_candidates
 from qds_stim.design.tolerant_walk import (
     MAX_LENGTH,
     Pool,
@@ -384,7 +384,7 @@ def _failure_interval(circuit: stim.Circuit, seconds: float) -> tuple[float, flo
     return low, high
 
 
-class TolerantSearch(Search):
+class TolerantSearch(DesignSearch):
     """Looks for the shortest tolerant plan or, within a budget, for the one that fails least.
 
     Its plans are measured with tree cats that are verified against as many faults, and redrawn.
