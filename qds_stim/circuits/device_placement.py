@@ -12,7 +12,7 @@ import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from qds_stim.circuits.native_gates import READY, Op
+from qds_stim.circuits.native_gates import READY, NativeOp
 from qds_stim.circuits.rules import Machine, kind_of
 
 Priority = tuple[str, ...]
@@ -38,7 +38,7 @@ def priorities(machine: Machine) -> list[Priority]:
 
 
 def device_schedule(
-    ops: Sequence[Op],
+    ops: Sequence[NativeOp],
     machine: Machine,
     priority: Priority,
     *,

@@ -118,7 +118,7 @@ class Device(NoiseModel):
         ...     Device.from_file(path, p=1e-3).qubits
         32
         """
-        text = as_text(read_bytes(path, MAX_DEVICE_BYTES))
+        text = as_text(read_bytes(path, MAX_DEVICE_BYTES)).replace("\N{NO-BREAK SPACE}", " ")
         try:
             keys = dict(_table("", tomllib.loads(text), _KEYS))
         except InputError as error:
@@ -188,7 +188,7 @@ class _Reading:
         self.rules = Rules(**shared, by_qubit=by_qubit, machine=machine, has_gates=True)
 
     def _machine(self, device: Device) -> Machine:
-        if device.gate not in ("CX", "CZ"):
+        if (gate := str(device.gate).upper()) not in ("CX", "CZ"):
             raise InputError(f"gate must be 'CX' or 'CZ', not {_shown(device.gate)}.")
         if not isinstance(device.mixed_steps, bool):
             raise InputError(
@@ -205,8 +205,8 @@ class _Reading:
         if not any(durations):
             raise InputError("every entry of time is 0, and something must take time.")
         limits["mixed_steps"] = device.mixed_steps
-        self.values |= {"gate": device.gate, "time": durations, **limits}
-        return Machine(device.gate, durations=durations, source=device.source, **limits)
+        self.values |= {"gate": gate, "time": durations, **limits}
+        return Machine(gate, durations=durations, source=device.source, **limits)
 
     def _errors(self, key: str, table: object) -> dict[str, Channel]:
         given = _table(key, table, _ERRORS)

@@ -8,7 +8,7 @@ import stim
 
 from qds_stim.circuits.channels import line
 from qds_stim.circuits.device_placement import device_schedule, priorities
-from qds_stim.circuits.native_gates import READY, Op, Translator
+from qds_stim.circuits.native_gates import READY, NativeOp, Translator
 from qds_stim.circuits.noise import NoiseModel
 from qds_stim.circuits.options import TooFewQubits
 from qds_stim.circuits.placement import schedule
@@ -107,7 +107,7 @@ def _unrolled_size(circuit: stim.Circuit) -> int:
     )
 
 
-def _timetable(ops: Sequence[Op], machine: Machine) -> Timetable:
+def _timetable(ops: Sequence[NativeOp], machine: Machine) -> Timetable:
     if not machine.durations:
         return Timetable(ops, schedule(ops, [], gathered=True), machine)
     schedules = (device_schedule(ops, machine, priority) for priority in priorities(machine))
@@ -209,7 +209,7 @@ class _Program:
             self.ops[reads[0]] = read._replace(bits=read.bits + wire)
         sweep = [f"sweep[{bit.value}]"] * bit.is_sweep_bit_target
         self._instants[len(self.ops)] = (head, reads, [*sweep, str(qubit)])
-        self.ops.append(Op(READY, (qubit,), self._out.batch, bits=wire))
+        self.ops.append(NativeOp(READY, (qubit,), self._out.batch, bits=wire))
 
     def _gates(self, instruction: stim.CircuitInstruction) -> None:
         """Stim cannot decompose every inverted readout, so the inversions are put back after."""

@@ -10,7 +10,7 @@ READY = "ready"  # takes no time; no qubit goes on until all have come this far
 COLLAPSES = ("R", "M")
 
 
-class Op(NamedTuple):
+class NativeOp(NamedTuple):
     """A native operation.
 
     Attributes:
@@ -52,7 +52,7 @@ class Translator:
     """
 
     def __init__(self, gate: str, pending: dict[int, str] | None = None) -> None:
-        self.ops: list[Op] = []
+        self.ops: list[NativeOp] = []
         self.batch = 0
         self.pending = dict(pending or {})
         self._gate = gate
@@ -96,6 +96,6 @@ class Translator:
     def _add(self, name: str, qubits: Sequence[int], inverted: bool = False) -> int:
         for qubit in qubits:
             if qubit in self.pending:
-                self.ops.append(Op(self.pending.pop(qubit), (qubit,), self.batch))
-        self.ops.append(Op(name, tuple(qubits), self.batch, inverted))
+                self.ops.append(NativeOp(self.pending.pop(qubit), (qubit,), self.batch))
+        self.ops.append(NativeOp(name, tuple(qubits), self.batch, inverted))
         return len(self.ops) - 1

@@ -7,12 +7,14 @@ import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from qds_stim.circuits.native_gates import COLLAPSES, Op
+from qds_stim.circuits.native_gates import COLLAPSES, NativeOp
 
 _STAGES = {"R": 0, "M": 2}  # within a batch, with the gates between
 
 
-def schedule(ops: Sequence[Op], groups: Iterable[Sequence[int]], *, gathered: bool) -> list[int]:
+def schedule(
+    ops: Sequence[NativeOp], groups: Iterable[Sequence[int]], *, gathered: bool
+) -> list[int]:
     """The step of each operation.
 
     Args:
@@ -22,14 +24,15 @@ def schedule(ops: Sequence[Op], groups: Iterable[Sequence[int]], *, gathered: bo
         gathered: Whether each batch has one step of resets, then its gates, then one of readouts.
     """
     stages = _stages(ops) if gathered else [range(len(ops))]
-    times = [0] * len(ops)
+    times, wires, durations = [0] * len(ops), [op.wires for op in ops], [op.duration for op in ops]
 
     def advance(stage: Sequence[int], start: int, fixed: Sequence[str] = ()) -> int:
-        free: dict[int, int] = {}
+        free: dict[int, int] = defaultdict(lambda: start)
         for i in stage:
             if ops[i].name not in fixed:
-                times[i] = max(free.get(q, start) for q in ops[i].wires)
-            free.update(dict.fromkeys(ops[i].wires, times[i] + ops[i].duration))
+                times[i] = max(map(free.__getitem__, wires[i]))
+            for wire in wires[i]:
+                free[wire] = times[i] + durations[i]
         return max(free.values(), default=start)
 
     bounds = [0]
@@ -41,14 +44,15 @@ def schedule(ops: Sequence[Op], groups: Iterable[Sequence[int]], *, gathered: bo
     for stage, start, end in zip(stages, bounds, bounds[1:], strict=False):
         needed: dict[int, int] = {}
         for i in reversed(stage):
-            latest = min(needed.get(q, end) for q in ops[i].wires) - ops[i].duration
+            latest = min(needed.get(q, end) for q in wires[i]) - durations[i]
             times[i] = min(latest, deadlines.get(i, end))
-            needed.update(dict.fromkeys(ops[i].wires, times[i]))
+            for wire in wires[i]:
+                needed[wire] = times[i]
         advance(stage, start, fixed=("R", "CX", "CZ"))  # so that no readout waits
     return times
 
 
-def _stages(ops: Sequence[Op]) -> list[Sequence[int]]:
+def _stages(ops: Sequence[NativeOp]) -> list[Sequence[int]]:
     """Runs of resets, of gates and of readouts, in turn."""
     stages: dict[int, list[int]] = defaultdict(list)
     reached: dict[int, int] = {}
@@ -60,7 +64,9 @@ def _stages(ops: Sequence[Op]) -> list[Sequence[int]]:
     return [stages[stage] for stage in sorted(stages)]
 
 
-def reuse_ancillas(ops: Sequence[Op], times: Sequence[int], first: int) -> tuple[list[Op], int]:
+def reuse_ancillas(
+    ops: Sequence[NativeOp], times: Sequence[int], first: int
+) -> tuple[list[NativeOp], int]:
     """Moves the ancillas onto as few qubits as the times allow, and counts those.
 
     The qubits from first on are ancillas, each in use from a reset to the next readout.

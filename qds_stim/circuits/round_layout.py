@@ -8,7 +8,7 @@ from functools import cached_property
 
 from qds_stim.circuits.device_placement import Priority, device_schedule, priorities
 from qds_stim.circuits.gadgets import Gadget, Role
-from qds_stim.circuits.native_gates import READY, Op, Translator
+from qds_stim.circuits.native_gates import READY, NativeOp, Translator
 from qds_stim.circuits.options import TooFewQubits
 from qds_stim.circuits.placement import reuse_ancillas, schedule
 from qds_stim.circuits.rules import CONTROLLED_PAULIS, READOUT_BASES, RESET_BASES, Machine
@@ -183,7 +183,7 @@ class RoundLayout:
             list(translation)
             if self.machine.durations and len(placed.wires) > 1:
                 # Its wires are handed on together, or half a gadget might wait out a slow readout.
-                out.ops.append(Op(READY, (), out.batch, bits=tuple(placed.wires)))
+                out.ops.append(NativeOp(READY, (), out.batch, bits=tuple(placed.wires)))
         return list(layers.values()) or [placed.coupling for placed in batch]
 
     def _batches(self, most: int | None) -> Iterator[int]:

@@ -143,7 +143,7 @@ class Rules:
     def _own(self) -> dict[tuple[str, int], Channel]:
         return {(kind, qubit): channel for kind, qubit, channel in self.by_qubit}
 
-    def channel(self, kind: str, qubits: Sequence[int] = ()) -> Channel:
+    def channel(self, kind: str, qubits: Sequence[int]) -> Channel:
         """Of one operation. A gate on two qubits that both differ takes the noisier channel."""
         own = [self._own[kind, qubit] for qubit in qubits if (kind, qubit) in self._own]
         return max(own, key=lambda channel: channel.total) if own else getattr(self, kind)
@@ -159,7 +159,8 @@ class Rules:
         """The lines of the errors of one kind on these qubits, which a gate takes in pairs."""
         width = 2 if kind == "gate" else 1
         if not self.by_qubit:
-            return self.channel(kind).times(time).lines(qubits, width, reset_basis)
+            shared: Channel = getattr(self, kind)
+            return shared.times(time).lines(qubits, width, reset_basis)
         alike: dict[Channel, list[int]] = defaultdict(list)
         for start in range(0, len(qubits), width):
             group = qubits[start : start + width]
@@ -182,7 +183,8 @@ class Rules:
         errors = self.errors(kind, qubits, reset_basis=RESET_BASES.get(name, ""))
         if name not in READOUT_BASES:
             return [line(name, qubits), *errors]
-        runs = itertools.groupby(qubits, lambda qubit: self.channel(kind, [qubit]).flip)
+        shared, own = getattr(self, kind), self._own
+        runs = itertools.groupby(qubits, lambda qubit: own.get((kind, qubit), shared).flip)
         return errors + [
             line(name, (f"!{q}" if q in inverted else q for q in run), p) for p, run in runs
         ]

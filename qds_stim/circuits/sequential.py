@@ -13,7 +13,7 @@ from qds_stim.circuits.channels import line
 from qds_stim.circuits.gadgets import Gadget, Operation, Role
 from qds_stim.circuits.options import Setting
 from qds_stim.circuits.redrawn_cats import accepted_errors, error_lines
-from qds_stim.circuits.rules import NOISELESS, RESET_BASES, Rules, kind_of
+from qds_stim.circuits.rules import NOISELESS, RESET_BASES, Rules
 from qds_stim.circuits.writer import Writer, side_detector
 
 
@@ -104,7 +104,7 @@ class _GadgetText:
 
 def _kind_of_run(op: Operation) -> str:
     if op.role or op.name in RESET_BASES:
-        return kind_of(op.name)
+        return "readout" if op.role else "reset"
     return "on ancillas" if max(op.qubits) < 0 else "on data"
 
 

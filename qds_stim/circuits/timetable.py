@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from qds_stim.circuits.native_gates import COLLAPSES, READY, Op
+from qds_stim.circuits.native_gates import COLLAPSES, READY, NativeOp
 from qds_stim.circuits.rules import NOISELESS, Machine, Rules, kind_of
 from qds_stim.errors import require_int
 from qds_stim.limits import MAX_IDLE_STEPS
@@ -26,7 +26,7 @@ class TimeStep:
 class Timetable:
     """Operations in program order, and the step of each."""
 
-    ops: Sequence[Op]
+    ops: Sequence[NativeOp]
     times: Sequence[int]
     machine: Machine
 
