@@ -1,4 +1,4 @@
-"""Pauli channels, and lines of Stim text. No other module names one of Stim's noise channels.
+"""Pauli channels, and lines of Stim text. No other writer names one of Stim's noise channels.
 
 Circuits are built as text, which is fast and keeps every digit.
 """

@@ -10,7 +10,7 @@ from typing import Any
 
 from qds_stim.circuits.channels import MOST_DEPOLARIZING, Channel
 from qds_stim.circuits.noise import NoiseModel
-from qds_stim.circuits.rules import Durations, Machine, Rules
+from qds_stim.circuits.rules import Durations, Machine, NoiseRules
 from qds_stim.errors import InputError, require_int, shorten
 from qds_stim.files import StrPath, as_text, read_bytes
 from qds_stim.limits import MAX_DEVICE_BYTES
@@ -90,11 +90,11 @@ class Device(NoiseModel):
     mixed_steps: bool = True
     p: float | None = None
     source: str = field(default="Device", compare=False)
-    _reading: "_Reading" = field(init=False, repr=False, compare=False)
+    _reading: "_DeviceReading" = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         try:
-            object.__setattr__(self, "_reading", _Reading(self))
+            object.__setattr__(self, "_reading", _DeviceReading(self))
         except InputError as error:
             raise InputError(f"{self.source}: {error}") from error
         for name in ("error", "time", "qubit"):
@@ -147,7 +147,7 @@ class Device(NoiseModel):
         return cls(**_ION_CHAIN, p=p, source="ion-chain")
 
     @property
-    def rules(self) -> Rules:
+    def rules(self) -> NoiseRules:
         return self._reading.rules
 
     @property
@@ -161,7 +161,7 @@ class Device(NoiseModel):
         return json.dumps(self._reading.values, sort_keys=True)
 
 
-class _Reading:
+class _DeviceReading:
     """Checks a device's values, and turns them into rules.
 
     Attributes:
@@ -185,7 +185,7 @@ class _Reading:
             (kind, q, channel) for q in sorted(own) for kind, channel in own[q].items()
         )
         shared: dict[str, Any] = self._errors("error", device.error)
-        self.rules = Rules(**shared, by_qubit=by_qubit, machine=machine, has_gates=True)
+        self.rules = NoiseRules(**shared, by_qubit=by_qubit, machine=machine, has_gates=True)
 
     def _machine(self, device: Device) -> Machine:
         if (gate := str(device.gate).upper()) not in ("CX", "CZ"):

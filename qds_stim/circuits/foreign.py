@@ -8,7 +8,7 @@ import stim
 
 from qds_stim.circuits.channels import line
 from qds_stim.circuits.device_placement import device_schedule, priorities
-from qds_stim.circuits.native_gates import READY, NativeOp, Translator
+from qds_stim.circuits.native_gates import READY, NativeOp, NativeTranslator
 from qds_stim.circuits.noise import NoiseModel
 from qds_stim.circuits.options import TooFewQubits
 from qds_stim.circuits.placement import schedule
@@ -125,7 +125,7 @@ class _Program:
     """
 
     def __init__(self, gate: str) -> None:
-        self._out = Translator(gate)
+        self._out = NativeTranslator(gate)
         self.ops = self._out.ops
         self.pads: dict[int, int] = {}
         self._annotations: list[_Note] = []

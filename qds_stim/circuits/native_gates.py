@@ -42,7 +42,7 @@ def _product(first: str, second: str) -> str:
     return next(gate.name for gate in gates if gate.tableau == wanted)
 
 
-class Translator:
+class NativeTranslator:
     """Holds one-qubit gates back until their qubit is used, so that each run becomes one gate.
 
     Attributes:

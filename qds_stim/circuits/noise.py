@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 
 from qds_stim.bits import Floats, Indices
 from qds_stim.circuits.channels import MOST_DEPOLARIZING, Channel
-from qds_stim.circuits.rules import Machine, Rules
+from qds_stim.circuits.rules import Machine, NoiseRules
 from qds_stim.errors import InputError, require_number
 
 
@@ -14,7 +14,7 @@ class NoiseModel(ABC):
 
     @property
     @abstractmethod
-    def rules(self) -> Rules:
+    def rules(self) -> NoiseRules:
         """All that the writers of circuits know of the model."""
 
 
@@ -41,9 +41,9 @@ class Noise(NoiseModel):
             object.__setattr__(self, name, rate)
 
     @property
-    def rules(self) -> Rules:
+    def rules(self) -> NoiseRules:
         data, idle = Channel(self.p_data), Channel(self.p_idle)
-        return Rules(data=data, idle=idle, readout=Channel(flip=self.p_meas))
+        return NoiseRules(data=data, idle=idle, readout=Channel(flip=self.p_meas))
 
     def flip_probabilities(self, weights: Indices) -> Floats:
         """Returns how often readout errors flip the outcome of a stabilizer of each weight.
@@ -81,7 +81,7 @@ class UniformNoise(Noise):
     """
 
     @property
-    def rules(self) -> Rules:
+    def rules(self) -> NoiseRules:
         return replace(super().rules, flips_once=True)
 
 
@@ -118,7 +118,7 @@ class CircuitNoise(Noise):
         return cls(p_reset=p, p_gate=p, p_meas=p, p_idle=p_idle)
 
     @property
-    def rules(self) -> Rules:
+    def rules(self) -> NoiseRules:
         gate, reset, side = Channel(self.p_gate), Channel(flip=self.p_reset), super().rules.readout
         return replace(super().rules, gate=gate, reset=reset, side_readout=side, has_gates=True)
 
@@ -155,7 +155,7 @@ class StandardNoise(CircuitNoise):
             raise InputError(f"gate must be 'CX' or 'CZ', not {self.gate!r}.")
 
     @property
-    def rules(self) -> Rules:
+    def rules(self) -> NoiseRules:
         machine = Machine(self.gate, gathers=self.gate == "CZ" or self.p_wait > 0)
         single, wait = Channel(self.p_single), Channel(self.p_wait)
         return replace(super().rules, single=single, wait=wait, machine=machine)

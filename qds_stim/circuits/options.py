@@ -11,7 +11,7 @@ from qds_stim.circuits.gadgets import Gadget, Stabilizer, bare_gadget, cat_gadge
 from qds_stim.circuits.gate_order import with_safe_orders
 from qds_stim.circuits.interleaving import interleaved_layers
 from qds_stim.circuits.noise import NoiseModel
-from qds_stim.circuits.rules import Rules
+from qds_stim.circuits.rules import NoiseRules
 from qds_stim.circuits.schedule_ranking import Gate
 from qds_stim.errors import InputError, require_int, require_type, unknown_name
 from qds_stim.limits import MAX_CAT_VERIFICATION, MAX_QUBITS
@@ -29,7 +29,7 @@ class Setting:
     """All that decides the rounds of a circuit, with the defaults filled in."""
 
     plan: MeasurementPlan
-    rules: Rules
+    rules: NoiseRules
     experiment: str
     extraction: str
     cat_verification: int

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from qds_stim.circuits.device_placement import Priority, device_schedule, priorities
 from qds_stim.circuits.gadgets import Gadget, Role
-from qds_stim.circuits.native_gates import READY, NativeOp, Translator
+from qds_stim.circuits.native_gates import READY, NativeOp, NativeTranslator
 from qds_stim.circuits.options import TooFewQubits
 from qds_stim.circuits.placement import reuse_ancillas, schedule
 from qds_stim.circuits.rules import CONTROLLED_PAULIS, READOUT_BASES, RESET_BASES, Machine
@@ -147,7 +147,7 @@ class RoundLayout:
         most: int | None,
         priority: Priority,
     ) -> ScheduledRound:
-        first, out = self.first_ancilla, Translator(self.machine.gate, pending)
+        first, out = self.first_ancilla, NativeTranslator(self.machine.gate, pending)
         wires = itertools.cycle(range(first, first + most)) if most else itertools.count(first)
         resets = [out.reset(qubit, reset) for qubit in range(self.n)] if reset else []
         placed, groups = [PlacedGadget(gadget) for gadget in self.gadgets], [resets]
@@ -168,7 +168,7 @@ class RoundLayout:
         return ScheduledRound(table, placed, reads, out.pending, first + used)
 
     def _translate_batch(
-        self, out: Translator, batch: Sequence[PlacedGadget], wires: Iterator[int]
+        self, out: NativeTranslator, batch: Sequence[PlacedGadget], wires: Iterator[int]
     ) -> list[list[int]]:
         """Translates gadgets in turn, or layer by layer if they all have layers. Returns the sets
         of gates that should come close together."""
@@ -204,7 +204,7 @@ class RoundLayout:
             yield batch
 
 
-def _translate(out: Translator, placed: PlacedGadget, wires: Iterator[int]) -> Iterator[int]:
+def _translate(out: NativeTranslator, placed: PlacedGadget, wires: Iterator[int]) -> Iterator[int]:
     """Adds a gadget's operations and notes where they are. It pauses after each two-qubit gate."""
     gadget, start = placed.gadget, len(out.ops)
     at: dict[int, int] = {}  # the wire of each living ancilla

@@ -78,7 +78,7 @@ class Machine:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rules:
+class NoiseRules:
     """The errors of each kind of operation. A readout's come before it, and the others' after.
 
     Attributes:
@@ -148,7 +148,7 @@ class Rules:
         own = [self._own[kind, qubit] for qubit in qubits if (kind, qubit) in self._own]
         return max(own, key=lambda channel: channel.total) if own else getattr(self, kind)
 
-    def renumbered(self, labels: Mapping[int, int]) -> "Rules":
+    def renumbered(self, labels: Mapping[int, int]) -> "NoiseRules":
         """For a circuit on only these qubits, under their new numbers."""
         kept = tuple((kind, labels[q], own) for kind, q, own in self.by_qubit if q in labels)
         return replace(self, by_qubit=kept) if self.by_qubit else self
@@ -198,4 +198,4 @@ class Rules:
         return np.where(readouts == 1, p, flips)
 
 
-NOISELESS = Rules()
+NOISELESS = NoiseRules()

@@ -13,7 +13,7 @@ from qds_stim.circuits.channels import line
 from qds_stim.circuits.gadgets import Gadget, Operation, Role
 from qds_stim.circuits.options import Setting
 from qds_stim.circuits.redrawn_cats import accepted_errors, error_lines
-from qds_stim.circuits.rules import NOISELESS, RESET_BASES, Rules
+from qds_stim.circuits.rules import NOISELESS, RESET_BASES, NoiseRules
 from qds_stim.circuits.writer import Writer, side_detector
 
 
@@ -57,7 +57,7 @@ class _GadgetText:
     def qubits(self, qubits: Iterable[int]) -> list[int]:
         return [self.first_ancilla + ~qubit if qubit < 0 else qubit for qubit in qubits]
 
-    def add(self, operations: Iterable[Operation], rules: Rules) -> None:
+    def add(self, operations: Iterable[Operation], rules: NoiseRules) -> None:
         """Each run of resets, and each of readouts, is a step. Gates come as early as they can in
         their run, and those on the data start a new one."""
         for kind, run in itertools.groupby(operations, _kind_of_run):
@@ -80,7 +80,7 @@ class _GadgetText:
             layers[layer].setdefault(name, []).extend(qubits)
         return layers.values()
 
-    def _read(self, run: Iterator[Operation], rules: Rules) -> None:
+    def _read(self, run: Iterator[Operation], rules: NoiseRules) -> None:
         for (name, role), alike in itertools.groupby(run, lambda op: (op.name, op.role)):
             qubits = self.qubits(op.qubits[0] for op in alike)
             if role is Role.OUTCOME:
@@ -93,7 +93,7 @@ class _GadgetText:
                 self.lines += rules.noisy(name, [qubit], kind="side_readout")
                 self.lines.append(side_detector(role, self.position, number, "rec[-1]"))
 
-    def _read_outcome(self, name: str, qubits: list[int], rules: Rules) -> None:
+    def _read_outcome(self, name: str, qubits: list[int], rules: NoiseRules) -> None:
         first = [] if self.outcome else qubits[:1]
         noisy = first if rules.flips_once else qubits
         for some, their_rules in ((noisy, rules), (qubits[len(noisy) :], NOISELESS)):
@@ -132,7 +132,7 @@ def _gadget_text(gadget: Gadget, setting: Setting, first_ancilla: int) -> _Gadge
 
 @lru_cache(maxsize=256)
 def _accepted(
-    preparation: tuple[Operation, ...], cat: tuple[int, ...], verification: int, rules: Rules
+    preparation: tuple[Operation, ...], cat: tuple[int, ...], verification: int, rules: NoiseRules
 ) -> Mapping[int, float]:
     text = _GadgetText(first_ancilla=0)
     text.add(preparation, rules)

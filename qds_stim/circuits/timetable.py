@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from qds_stim.circuits.native_gates import COLLAPSES, READY, NativeOp
-from qds_stim.circuits.rules import NOISELESS, Machine, Rules, kind_of
+from qds_stim.circuits.rules import NOISELESS, Machine, NoiseRules, kind_of
 from qds_stim.errors import require_int
 from qds_stim.limits import MAX_IDLE_STEPS
 
@@ -55,7 +55,7 @@ class Timetable:
 
     def steps(
         self,
-        rules: Rules,
+        rules: NoiseRules,
         *,
         kept: Iterable[int] = (),
         quiet: Collection[int] = (),
