@@ -128,9 +128,9 @@ def test_neither_rounding_nor_the_order_of_errors_matters():
 @pytest.mark.parametrize(
     ("code", "sm", "message"),
     [
-        ("golay", "repeat:9", "GB of tables for 3 faults.*use qds-sectors"),
-        ("surface:9", "repeat:3", "GB of tables.*use qds-matching"),
-        ("bb:144", "none", "at most 64 bits.*qds-two-step-soft"),
+        ("golay", "repeat:9", "GB of tables for 3 faults.*use .*qds-sectors"),
+        ("surface:9", "repeat:3", "GB of tables.*use .*qds-matching"),
+        ("bb:144", "none", "at most 64 bits.*use qds-two-step"),
     ],
 )
 def test_what_is_too_large_is_refused(code, sm, message):

@@ -172,10 +172,16 @@ def test_rounding_does_not_move_a_prediction(name):
 def test_other_circuits_are_refused_for_a_decoder_that_suits(name):
     noise, foreign = noise_of(1e-3, 1e-3), "repetition_code:memory"
     cases = {
-        "--sm none.*qds-exact": qds.memory_circuit(plan_of("steane", "bch:1"), noise, rounds=2),
-        "single shot.*qds-exact": qds.single_shot_circuit(plan_of("steane", "none"), noise),
-        "made by qds_stim.*bposd": stim.Circuit.generated(foreign, distance=3, rounds=2),
+        f"^{name} .*--sm none.*qds-exact": qds.memory_circuit(
+            plan_of("steane", "bch:1"), noise, rounds=2
+        ),
+        f"^{name} .*single shot.*qds-exact": qds.single_shot_circuit(
+            plan_of("steane", "none"), noise
+        ),
+        f"made by qds_stim.*{name} .*qds-beam": stim.Circuit.generated(
+            foreign, distance=3, rounds=2
+        ),
     }
     for message, circuit in cases.items():
-        with pytest.raises(qds.InputError, match=f"^{name} .*{message}"):
+        with pytest.raises(qds.InputError, match=message):
             qds.sinter_decoders()[name].compile_decoder_for_dem(dem=circuit.detector_error_model())
