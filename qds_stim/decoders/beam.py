@@ -11,34 +11,53 @@ import time
 import numpy as np
 import sinter
 
-from qds_stim.bits import Bits, Bytes, Floats, Limbs, limbs_to_bytes
-from qds_stim.decoders.beam_pass import AT_LIMIT, Ladder, decode_beam, workspace_for
-from qds_stim.decoders.beam_tables import UNIT, Sweep, sweep_of, typical_cost
+from qds_stim.bits import Bytes, Flags, Floats, Limbs, limbs_to_bytes
+from qds_stim.decoders.beam_pass import Ladder, search_shots, workspace_for
+from qds_stim.decoders.beam_tables import CHUNK, UNIT, Sweep, sweep_of, typical_cost
 from qds_stim.decoders.interface import Remembered
 from qds_stim.error_models.fault_list import FaultList
 from qds_stim.warn import warn_once
 
 MOST_ODDS = 1e6  # the search does not look for less likely rivals, unless it is asked to
 
-# For each level: the margin, in the typical cost of a fault, the width and the depth.
-_LEVELS = ((1.3, 16, 2), (2.0, 96, 2), (2.8, 512, 3), (3.6, 3000, 4))
-_WIDE_LEVELS = ((2.5, 512, 3), (3.5, 4096, 4), (5.0, 32_768, 6))
+# For each level: the margin and the credit, in typical costs of a fault, the width and the depth.
+# The last level is only for the steps that no state has survived.
+_LEVELS = ((1.5, 0.7, 48, 2), (2.3, 0.7, 384, 3), (2.9, 1.0, 2048, 4), (6.0, 6.0, 2048, 12))
+_WIDE_LEVELS = (
+    (2.9, 1.5, 1024, 4),
+    (3.6, 2.5, 6000, 6),
+    (5.0, 4.0, 32_000, 10),
+    (9, 9, 32_000, 30),
+)
+_LENIENCY = 3.5  # what each level adds to the tolerance, since the next costs ten times as much
 _SECONDS = 0.2  # of one call of the kernel, during which Ctrl-C has to wait
-_MANY, _FEWEST_SHOTS = 0.2, 20  # at the limit, for a warning
+_MANY, _FEWEST_SHOTS = 0.1, 20  # at the limit, for a warning
 
 
 def _ladder(sweep: Sweep, wide: bool) -> Ladder:
-    odds = sweep.odds[sweep.hashes != 0]
-    cost, steps = typical_cost(odds), len(sweep.slots)
-    margins, widths, depths = np.array(_WIDE_LEVELS if wide else _LEVELS).T
-    block = int((sweep.horizons - np.arange(steps)).max()) + 1
-    faults = odds[odds < 0.5].sum() * block / steps
+    """Even the true state falls at each fault that costs more than its detectors' penalties. So
+    the tolerance grows with the faults that are open at once, and with what they cost beyond those.
+    Its factors send about one shot in ten to the second level, on the circuits of the benchmark."""
+    steps, real = (
+        np.arange(len(sweep.slots)),
+        np.flatnonzero((sweep.hashes != 0) & (sweep.odds < 1)),
+    )
+    odds, spans = sweep.odds[real], sweep.horizons - steps
+    groups = np.searchsorted(sweep.chunk_starts, real // CHUNK, "right") - 1
+    beyond = (2.0 * sweep.costs[real] + sweep.gains[real] - sweep.closing[groups]) / UNIT
+    faults, surplus = spans.mean() / len(steps) * np.array([odds.sum(), odds @ beyond.clip(0)])
+    margins, credits, widths, depths = np.array(_WIDE_LEVELS if wide else _LEVELS).T
+    cost = typical_cost(odds)
+    tolerance = min(2.2 * surplus + 1.5 * faults - 2, 2.5 * cost)
+    tolerances = tolerance + _LENIENCY * (np.arange(len(widths)) - wide)
+    scores = np.rint(UNIT * np.array([cost * margins, cost * credits, tolerances])).astype(np.int64)
     return Ladder(
-        margins=np.rint(UNIT * cost * margins).astype(np.int64),
-        widths=widths.astype(np.int64),
-        depths=depths.astype(np.int64),
-        tolerances=np.full(len(widths), round(UNIT * (2.5 * faults - 2))),
-        block=block,
+        scores[0],
+        scores[1],
+        widths.astype(np.int64),
+        depths.astype(np.int64),
+        scores[2],
+        int(spans.max()) + 1,
     )
 
 
@@ -57,29 +76,29 @@ class CompiledBeam(sinter.CompiledDecoder):
 
     def _run(
         self, events: Bytes, ladder: Ladder, given: Limbs | None = None
-    ) -> tuple[Limbs, Floats, Bits]:
+    ) -> tuple[Limbs, Floats, Flags]:
         assert self._sweep is not None
         answers = np.zeros((len(events), self._limbs), np.uint64) if given is None else given
-        found = answers, np.empty(len(events)), np.empty(len(events), np.uint8)
+        found = answers, np.empty(len(events)), np.zeros(len(events), bool)
         work, done = workspace_for(self._sweep, ladder, self._detectors), 0
         while done < len(events):
             part, start = slice(done, done + self._batch), time.monotonic()
             outputs = (each[part] for each in found)
-            decode_beam(self._sweep, ladder, work, events[part], *outputs, given is not None)
+            search_shots(self._sweep, ladder, work, events[part], *outputs, given is not None)
             done, is_quick = part.stop, time.monotonic() - start < _SECONDS
             self._batch = min(2 * self._batch, 1024) if is_quick else max(self._batch // 4, 1)
         return found
 
     def _decode(self, events: Bytes) -> Bytes:
-        answers, _, reaches = self._run(events, self._ladder)
-        return np.column_stack([answers.view(np.uint8), reaches])
+        answers, _, at_limit = self._run(events, self._ladder)
+        return np.column_stack([answers.view(np.uint8), at_limit])
 
     def _answers(self, events: Bytes) -> Limbs:
         if self._sweep is None or not len(events):
             return np.zeros((len(events), max(self._limbs, 1)), np.uint64)
         found = self._remembered(events)
         self._shots += len(found)
-        self._at_limit += int((found[:, -1] >= AT_LIMIT).sum())
+        self._at_limit += int(np.count_nonzero(found[:, -1]))
         if self._at_limit > max(_MANY * self._shots, _FEWEST_SHOTS):
             name = "qds-beam-wide" if self._is_wide else "qds-beam"
             advice = "" if self._is_wide else ": compare it with qds-beam-wide"
@@ -103,8 +122,6 @@ class CompiledBeam(sinter.CompiledDecoder):
         if self._sweep is None or not len(events):
             return predictions, np.full(len(events), np.inf)
         most = enough + 1e-3 if enough < math.inf else math.log(MOST_ODDS)
-        margins, widths, depths, tolerances, block = self._ladder
-        ladder = Ladder(
-            margins[1:] + round(UNIT * most), widths[1:], depths[1:], tolerances[1:], block
-        )
+        wider = Ladder(*(each[1:] for each in self._ladder[:-1]), self._ladder.block)
+        ladder = wider._replace(margins=wider.margins + round(UNIT * most), depths=wider.depths + 2)
         return predictions, np.clip(self._run(events, ladder, answers)[1], 0, most)

@@ -17,78 +17,85 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from qds_stim.bits import Bits, Bytes, Floats, Indices, Limbs
-from qds_stim.decoders.beam_tables import CHUNK, MOST_GAIN, Gains, Places, Scores, Sweep
+from qds_stim.bits import Bits, Bytes, Flags, Floats, Indices, Limbs
+from qds_stim.decoders.beam_tables import CHUNK, MOST_GAIN, UNIT, Gains, Places, Scores, Sweep
 from qds_stim.jit import count_ones, kernel, lowest_one
 
 U = np.uint64
-WIDENED, AT_LIMIT, UNEXPLAINED = 1, 2, 3  # how far the search for a shot went
 _ONE = U(1)
 _NEVER = -(2**29)  # lower than any score
 _BUCKETS = 128
 _SAVED = 3  # blocks whose first states are kept, to go back to
 _TIE = 1 - 1e-6  # answers this close count as equally likely, and the lowest of them is taken
+_CLOSE = 5.0  # a rival whose log odds are less than this behind makes the test for doubt stricter
 _SHORT, _LONG = ir.IntType(16), ir.IntType(64)
 _VECTOR = ir.VectorType(_SHORT, CHUNK)
 
 
-def _spread(builder: Any, number: Any) -> Any:
-    zero = ir.IntType(32)(0)
-    first = builder.insert_element(_VECTOR(ir.Undefined), builder.trunc(number, _SHORT), zero)
-    return builder.shuffle_vector(first, first, ir.VectorType(zero.type, CHUNK)(None))
+def _generate_gains(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    out, given, chunk, masks, offset, rows, count, least = range(8)
+
+    def at(array: int, index: Any, kind: Any = None) -> Any:
+        data = context.make_array(signature.args[array])(context, builder, args[array]).data
+        return builder.gep(builder.bitcast(data, kind.as_pointer()) if kind else data, [index])
+
+    def spread(number: Any) -> Any:
+        zero = ir.IntType(32)(0)
+        first = builder.insert_element(_VECTOR(ir.Undefined), builder.trunc(number, _SHORT), zero)
+        return builder.shuffle_vector(first, first, ir.VectorType(zero.type, CHUNK)(None))
+
+    total = cgutils.alloca_once_value(
+        builder, builder.load(at(given, args[chunk], _VECTOR), align=2)
+    )
+    with cgutils.for_range(builder, args[count]) as loop:
+        place = builder.add(loop.index, loop.index)
+        start, change = (builder.load(at(rows, builder.add(place, _LONG(k)))) for k in (0, 1))
+        mask = builder.load(at(masks, builder.add(start, args[offset])))
+        chosen = builder.bitcast(mask, ir.VectorType(ir.IntType(1), CHUNK))
+        added = builder.select(chosen, spread(change), _VECTOR(None))
+        builder.store(builder.add(builder.load(total), added), total)
+    builder.store(builder.load(total), at(out, _LONG(0), _VECTOR), align=2)
+    passed = builder.icmp_signed(">=", builder.load(total), spread(args[least]))
+    return builder.zext(builder.bitcast(passed, ir.IntType(CHUNK)), _LONG)
 
 
-def _adjust(
+def _chunk_gains(
     _: Any,
     out: Any,
-    i: Any,
     given: Any,
-    j: Any,
-    masks: Any,
     chunk: Any,
+    masks: Any,
+    offset: Any,
     rows: Any,
     count: Any,
     least: Any,
 ) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def at(argument: int, index: Any, kind: Any = None) -> Any:
-            data = context.make_array(signature.args[argument])(
-                context, builder, args[argument]
-            ).data
-            return builder.gep(builder.bitcast(data, kind.as_pointer()) if kind else data, [index])
-
-        total = cgutils.alloca_once_value(builder, builder.load(at(2, args[3], _VECTOR), align=2))
-        with cgutils.for_range(builder, args[7]) as loop:
-            place = builder.add(loop.index, loop.index)
-            row, change = (builder.load(at(6, builder.add(place, _LONG(k)))) for k in (0, 1))
-            mask = builder.load(at(4, builder.add(row, args[5])))
-            chosen = builder.bitcast(mask, ir.VectorType(ir.IntType(1), CHUNK))
-            added = builder.select(chosen, _spread(builder, change), _VECTOR(None))
-            builder.store(builder.add(builder.load(total), added), total)
-        builder.store(builder.load(total), at(0, args[1], _VECTOR), align=2)
-        passed = builder.icmp_signed(">=", builder.load(total), _spread(builder, args[8]))
-        return builder.zext(builder.bitcast(passed, ir.IntType(CHUNK)), _LONG)
-
+    """Sets out to a chunk of the given gains. For each of count rows (start, change), it adds the
+    change in the lanes of masks[start + offset]. Returns the lanes that reach least, as bits."""
     n = numba.int64
-    return numba.uint64(out, n, given, n, masks, n, rows, n, n), generate
+    return numba.uint64(out, given, n, masks, n, rows, n, n), _generate_gains
 
 
 def _rough_log(_: Any, value: Any) -> Any:
+    """A logarithm in UNITs, up to a constant: the exponent and four more bits of a float."""
+
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.lshr(builder.bitcast(args[0], ir.IntType(64)), ir.IntType(64)(48))
+        return builder.lshr(builder.bitcast(args[0], _LONG), _LONG(48))
 
     return numba.int64(numba.float64), generate
 
 
-adjust: Callable[..., Any] = intrinsic(_adjust)
+chunk_gains: Callable[..., Any] = intrinsic(_chunk_gains)
 rough_log: Callable[..., int] = intrinsic(_rough_log)
 
 
 class Ladder(NamedTuple):
-    """How hard to search, at each level.
+    """How hard to search, at each level. The last serves only where no state has survived.
 
     Attributes:
         margins: A state is dropped if it is this far behind the leader.
+        credits: The most that a state counts on gaining from the detectors that its faults explain.
+            A state that is far behind therefore tries only the likelier faults.
         widths: The most states that are kept.
         depths: The most faults of one group that a state takes.
         tolerances: The steps are in doubt if the leader falls this far below a dropped state.
@@ -96,6 +103,7 @@ class Ladder(NamedTuple):
     """
 
     margins: Indices
+    credits: Indices
     widths: Indices
     depths: Indices
     tolerances: Indices
@@ -107,19 +115,20 @@ class Workspace(NamedTuple):
 
     Attributes:
         flips, weights, hashes, scores: Of each state.
-        prospects: For each state of the step: the most that one more fault could bring its score
-            to, the first fault of the group that it may still take, and how many it has taken.
+        prospects: For each state of the step: its score without the credit for the faults that it
+            has taken from the group, the first fault that it may still take, and how many it has.
         children: The score, the parent and the last fault of each candidate for the next step.
         table: Finds a state by its hash.
         buckets: Counts the children by score.
         rows: Pairs of a row's masks, and what to add to the gains of the faults in them.
-        gains: Of the leader, for each fault of the group. One more chunk serves another state.
+        gains: Of one chunk of faults, for one state.
         fired: The shot's detectors, one a byte.
         seen: The slots of the open detectors that fired, now and then for each saved block.
-        marks: The number of states, the leader's place among them and the sum of the leaders'
-            scores, for each saved block.
+        marks: The number of states and the drift, for each saved block.
         history: For each step, the lowest score that was kept and the highest, on one scale.
         levels: Of each block.
+        rivals: After each block, the weight of the states that differ from the leader only in the
+            observables, over the leader's.
     """
 
     flips: Limbs
@@ -137,11 +146,12 @@ class Workspace(NamedTuple):
     marks: Indices
     history: Indices
     levels: Indices
+    rivals: Floats
 
 
 def workspace_for(sweep: Sweep, ladder: Ladder, detectors: int) -> Workspace:
     width, (steps, limbs) = int(ladder.widths.max()), sweep.near.shape
-    states = (2 + _SAVED) * (6 * width + 256)
+    states, blocks = (2 + _SAVED) * (6 * width + 256), -(-steps // ladder.block)
     return Workspace(
         flips=np.empty((states, limbs), np.uint64),
         weights=np.empty(states),
@@ -152,12 +162,13 @@ def workspace_for(sweep: Sweep, ladder: Ladder, detectors: int) -> Workspace:
         table=np.empty(16 * width, np.uint32),
         buckets=np.empty(_BUCKETS, np.int32),
         rows=np.empty((64 * limbs, 2), np.int64),
-        gains=np.empty(CHUNK * (int(np.diff(sweep.chunk_starts).max()) + 1), np.int16),
+        gains=np.empty(CHUNK, np.int16),
         fired=np.zeros(detectors + 1, np.uint8),
         seen=np.empty((1 + _SAVED, limbs), np.uint64),
-        marks=np.empty((_SAVED, 3), np.int64),
+        marks=np.empty((_SAVED, 2), np.int64),
         history=np.empty((steps, 2), np.int64),
-        levels=np.empty(-(-steps // ladder.block), np.int64),
+        levels=np.empty(blocks, np.int64),
+        rivals=np.empty(blocks),
     )
 
 
@@ -189,28 +200,26 @@ def _keep_best(
 
 @kernel
 def _advance(
-    sweep: Sweep,
-    work: Workspace,
-    start: int,
-    stop: int,
-    margin: int,
-    width: int,
-    depth: int,
-    first: int,
-    count: int,
-    leading: int,
-    drift: int,
-) -> tuple[int, int, int, int, bool]:
-    """Takes count states, from the place first, through these steps. Scores are kept near zero, and
-    drift is what has been taken off them. Returns the same four, and whether no state survived
-    some step, so that its detector had to be passed over."""
+    sweep: Sweep, ladder: Ladder, work: Workspace, block: int, first: int, count: int, drift: int
+) -> tuple[int, int, int]:
+    """Takes count states through a block. They start at the place first, with the leader.
+
+    Scores are kept near zero, and drift is what has been taken off them. Returns those three anew.
+    """
     flips, weights, hashes, scores = work.flips, work.weights, work.hashes, work.scores
     prospects, children, table, rows = work.prospects, work.children, work.table, work.rows
-    near, near_rows, masks, row_masks = sweep.near, sweep.near_rows, sweep.masks, sweep.row_masks
-    penalties, rises, gains, seen = sweep.penalties, sweep.rises, work.gains, work.seen
-    limbs, region, is_lost = near.shape[1], len(weights) // (2 + _SAVED), False
-    leader = U(first + leading)
-    for step in range(U(start), U(stop)):
+    near, near_rows, costs, gains, seen = (
+        sweep.near,
+        sweep.near_rows,
+        sweep.costs,
+        work.gains,
+        work.seen,
+    )
+    level, start = work.levels[block], block * ladder.block
+    margin, credit = ladder.margins[level], ladder.credits[level]
+    width, depth = ladder.widths[level], ladder.depths[level]
+    limbs, region = near.shape[1], len(weights) // (2 + _SAVED)
+    for step in range(U(start), U(min(start + ladder.block, len(sweep.slots)))):
         for place in range(sweep.open_starts[step], sweep.open_starts[step + _ONE]):
             later = sweep.opened[place]
             slot = U(sweep.slots[later])
@@ -218,107 +227,80 @@ def _advance(
         slot = U(sweep.slots[step])
         limb, bit, closing = slot >> U(6), _ONE << (slot & U(63)), sweep.closing[step]
         chunk = np.int64(sweep.chunk_starts[step])
-        chunks = np.int64(sweep.chunk_starts[step + _ONE]) - chunk
+        size = CHUNK * (np.int64(sweep.chunk_starts[step + _ONE]) - chunk)
 
-        # The gain of every fault for the leader. Other states differ from it in only a few rows.
-        shared = changed = 0
-        for w in range(limbs):
-            left = (flips[leader, w] ^ seen[0, w]) & near[step, w]
-            while left:
-                below = (left ^ (left - _ONE)) >> _ONE
-                row = U(near_rows[step, w] + count_ones(near[step, w] & below))
-                left &= left - _ONE
-                shared += rises[row]
-                rows[U(changed), 0], rows[U(changed), 1] = row_masks[row], 2 * penalties[row]
-                changed += 1
-        top = -MOST_GAIN
-        for c in range(chunks):
-            passed = adjust(gains, c, sweep.gains, chunk + c, masks, c, rows, changed, top + 1)
-            while passed:
-                top = max(top, gains[U(c * CHUNK + lowest_one(passed))])
-                passed &= passed - _ONE
-
-        # A state that already agrees with the detector goes on with no fault.
-        best, made = _NEVER, 0
+        # Penalties rise. A state that already agrees with the detector goes on with no fault.
+        best, made = np.int64(_NEVER), np.int64(0)
         for a in range(U(first), U(first + count)):
-            score, hope = scores[a] - shared, top
+            score = np.int64(scores[a])
             for w in range(limbs):
-                left = (flips[a, w] ^ flips[leader, w]) & near[step, w]
-                unexplained = flips[a, w] ^ seen[0, w]
+                left = (flips[a, w] ^ seen[0, w]) & sweep.rising[step, w]
                 while left:
-                    upto = left ^ (left - _ONE)
-                    row = U(near_rows[step, w] + count_ones(near[step, w] & upto >> _ONE))
-                    is_unexplained = np.int64((unexplained & left & upto) != 0)
+                    below = (left ^ (left - _ONE)) >> _ONE
+                    score -= sweep.rises[U(near_rows[step, w] + count_ones(near[step, w] & below))]
                     left &= left - _ONE
-                    score -= (2 * is_unexplained - 1) * rises[row]
-                    hope += 2 * is_unexplained * penalties[row]
             agrees = np.int64((flips[a, limb] ^ seen[0, limb]) & bit == 0)
-            scores[a] = score
-            prospects[a, 0], prospects[a, 1], prospects[a, 2] = (
-                score + hope - agrees * closing,
-                0,
-                0,
-            )
+            scores[a], prospects[a, 0], prospects[a, 1], prospects[a, 2] = score, score, 0, 0
             children[U(made), 0], children[U(made), 1], children[U(made), 2] = score, a, -1
-            made += agrees
-            best = max(best, score if agrees else _NEVER)
-        if chunks and (flips[leader, limb] ^ seen[0, limb]) & bit:
-            best = max(best, scores[leader] + top)
-        floor, dropped = best - margin, _NEVER
+            made, best = made + agrees, max(best, score if agrees else _NEVER)
+        floor, dropped, plain_floor = best - margin, _NEVER, scores[U(first)] - margin
 
         # Each state takes one fault. If it may take more, the result joins the end of the queue.
-        a, end, last = U(first), U(first + count), U(first + count + 4 * max(width, 32))
-        while a < end and chunks:
-            if prospects[a, 0] >= floor:
-                changed = 0
-                for w in range(limbs):
-                    left = (flips[a, w] ^ flips[leader, w]) & near[step, w]
-                    unexplained = flips[a, w] ^ seen[0, w]
-                    while left:
-                        upto = left ^ (left - _ONE)
-                        row = U(near_rows[step, w] + count_ones(near[step, w] & upto >> _ONE))
-                        sign = 2 * np.int64((unexplained & left & upto) != 0) - 1
-                        left &= left - _ONE
-                        rows[U(changed), 0] = row_masks[row]
-                        rows[U(changed), 1] = 2 * sign * penalties[row]
-                        changed += 1
-                settles = (flips[a, limb] ^ seen[0, limb]) & bit != 0
-                owed, taken = 0 if settles else closing, prospects[a, 2] + 1
-                for c in range(prospects[a, 1] // CHUNK, chunks):
-                    least = min(max(floor - scores[a] + owed, -MOST_GAIN), MOST_GAIN)
-                    passed = adjust(gains, chunks, gains, c, masks, c, rows, changed, least)
-                    while passed:
-                        lane = lowest_one(passed)
-                        passed &= passed - _ONE
-                        index, score = c * CHUNK + lane, scores[a] + gains[U(chunks * CHUNK + lane)]
-                        if index < prospects[a, 1] or score - owed < floor:
-                            continue
-                        fault = U(chunk * CHUNK + index)
-                        if settles:
-                            children[U(made), 0], children[U(made), 1] = score, a
-                            children[U(made), 2] = fault
-                            made, best = made + 1, max(best, score)
-                            floor = max(floor, best - margin)
-                            if made >= 2 * width:
-                                made, floor = _keep_best(
-                                    children, made, best, floor, width, work.buckets
-                                )
-                        if taken + settles >= depth:
-                            continue
-                        if end == last:
-                            dropped = max(dropped, score - closing * (1 + settles))
-                            continue
+        end, last = U(first + count), U(first + count + 4 * max(width, 32))
+        for a in range(U(first), last):
+            if a == end:
+                break
+            settles = (flips[a, limb] ^ seen[0, limb]) & bit != 0
+            # If one fault does not settle the detector, a second must follow that costs no less.
+            budget = (prospects[a, 0] - min(floor, plain_floor) + credit) >> (not settles)
+            owed, lowest, taken = 0 if settles else closing, prospects[a, 1], prospects[a, 2] + 1
+            if lowest >= size or costs[U(chunk * CHUNK + lowest)] > budget:
+                continue
+            unexplained, hope = 0, scores[a] + sweep.highest_gains[step] - owed
+            for w in range(limbs):
+                left = (flips[a, w] ^ seen[0, w]) & near[step, w]
+                while left:
+                    below = (left ^ (left - _ONE)) >> _ONE
+                    row = U(near_rows[step, w] + count_ones(near[step, w] & below))
+                    left &= left - _ONE
+                    change = 2 * sweep.penalties[row]
+                    rows[U(unexplained), 0], rows[U(unexplained), 1] = sweep.row_masks[row], change
+                    unexplained, hope = unexplained + 1, hope + change
+            for c in range(lowest // CHUNK, size // CHUNK):
+                if hope < floor or costs[U((chunk + c) * CHUNK)] > budget:
+                    break
+                least = min(max(floor - scores[a] + owed, -MOST_GAIN), MOST_GAIN)
+                passed = chunk_gains(
+                    gains, sweep.gains, chunk + c, sweep.masks, c, rows, unexplained, least
+                )
+                while passed:
+                    lane = lowest_one(passed)
+                    passed &= passed - _ONE
+                    index, score = c * CHUNK + lane, np.int64(scores[a] + gains[U(lane)])
+                    fault = U(chunk * CHUNK + index)
+                    if index < lowest or score - owed < floor or costs[fault] > budget:
+                        continue
+                    if settles:
+                        children[U(made), 0], children[U(made), 1] = score, a
+                        children[U(made), 2], made, best = fault, made + 1, max(best, score)
+                        floor = max(floor, best - margin)
+                        if made >= 2 * width:
+                            made, floor = _keep_best(
+                                children, made, best, floor, width, work.buckets
+                            )
+                    if taken + settles < depth and end == last:
+                        dropped = max(dropped, score - closing * (1 + settles))
+                    elif taken + settles < depth:
                         for w in range(limbs):
                             flips[end, w] = flips[a, w] ^ sweep.flips[fault, w]
                         weights[end] = weights[a] * sweep.odds[fault]
                         hashes[end], scores[end] = hashes[a] ^ sweep.hashes[fault], score
-                        prospects[end, 0] = score - closing * (1 + settles)
+                        prospects[end, 0] = prospects[a, 0] - costs[fault]
                         prospects[end, 1], prospects[end, 2] = index + 1, taken
                         end += _ONE
-            a += _ONE
 
-        if made == 0:
-            is_lost, drift = True, drift - MOST_GAIN
+        if made == 0:  # the detector is passed over, with a fall that calls for the last level
+            drift -= MOST_GAIN
             for a in range(U(first), U(first + count)):
                 children[U(made), 0], children[U(made), 1], children[U(made), 2] = scores[a], a, -1
                 made, best = made + 1, max(best, scores[a])
@@ -329,22 +311,22 @@ def _advance(
 
         # The children become the states of the next step, and equal ones add up. The detector
         # stays in their hashes, since they all agree on it.
-        size = 8
-        while size < 4 * made:
-            size *= 2
-        for place in range(size):
+        entries = 8
+        while entries < 4 * made:
+            entries *= 2
+        for place in range(entries):
             table[place] = 0
         first = region * (first == 0)
-        end, highest = U(first), _NEVER
+        end, leader, highest = U(first), U(first), _NEVER
         for c in range(made):
-            score, a, chosen = children[c, 0], U(children[c, 1]), children[c, 2]
+            score, a, chosen = np.int64(children[c, 0]), U(children[c, 1]), children[c, 2]
             if score < floor:
                 continue
             fault = U(chosen + (chosen < 0) * len(sweep.odds))
             weight, key = weights[a] * sweep.odds[fault], hashes[a] ^ sweep.hashes[fault]
-            entry = key & U(size - 1)
+            entry = key & U(entries - 1)
             while table[entry] and hashes[U(table[entry] - 1)] != key:
-                entry = (entry + _ONE) & U(size - 1)
+                entry = (entry + _ONE) & U(entries - 1)
             if table[entry]:
                 b = U(table[entry] - 1)
                 scores[b] += rough_log(weights[b] + weight) - rough_log(weights[b])
@@ -359,115 +341,132 @@ def _advance(
                 weights[b], hashes[b], scores[b] = weight, key, score - best
             if scores[b] > highest:
                 leader, highest = b, scores[b]
-        count, drift = np.int64(end) - first, drift + best
+        count, drift, b = np.int64(end) - first, drift + best, U(first)
         seen[0, limb] &= ~bit
-        if not 1e-20 < weights[leader] < 1e20:
-            factor = 1 / max(weights[leader], 1e-300)
-            for a in range(U(first), end):
-                weights[a] *= factor
-    return first, count, np.int64(leader) - first, drift, is_lost
-
-
-@kernel
-def _search(sweep: Sweep, ladder: Ladder, work: Workspace) -> tuple[int, int, int]:
-    """Returns the place and the number of the last states, and how far the search went.
-
-    A state that was dropped could have won only if the leader then fell below it, before the
-    detectors that were open had all been settled. So each block is checked once the next is done.
-    If it is in doubt, it and its two neighbours are done again at a higher level. The rest of the
-    history is not, so the time grows in step with the number of steps.
-    """
-    steps, levels, limbs = len(sweep.slots), work.levels, sweep.near.shape[1]
-    region, highest = len(work.weights) // (2 + _SAVED), len(ladder.widths) - 1
-    for block in range(len(levels)):
-        levels[block] = 0
-    for w in range(limbs):
-        work.flips[2 * region, w] = work.seen[1, w] = 0
-    work.weights[2 * region], work.hashes[2 * region], work.scores[2 * region] = 1.0, 0, 0
-    work.marks[0, 0], work.marks[0, 1], work.marks[0, 2] = 1, 0, 0
-    block = checked = reach = first = count = leading = drift = 0
-    goes_back = True
-    while block < len(levels):
-        saved = block % _SAVED
-        if goes_back:
-            count, leading, drift = work.marks[saved, 0], work.marks[saved, 1], work.marks[saved, 2]
-            source, target, first, seen_from, seen_to = (2 + saved) * region, 0, 0, 1 + saved, 0
-        else:
-            work.marks[saved, 0], work.marks[saved, 1], work.marks[saved, 2] = count, leading, drift
-            source, target, seen_from, seen_to = first, (2 + saved) * region, 0, 1 + saved
         for w in range(limbs):
-            work.seen[seen_to, w] = work.seen[seen_from, w]
-        for offset in range(count):
-            a, b = U(source + offset), U(target + offset)
-            for w in range(limbs):
-                work.flips[b, w] = work.flips[a, w]
-            work.weights[b], work.hashes[b] = work.weights[a], work.hashes[a]
-            work.scores[b] = work.scores[a]
-
-        level, start = levels[block], block * ladder.block
-        first, count, leading, drift, is_lost = _advance(
-            sweep,
-            work,
-            start,
-            min(start + ladder.block, steps),
-            ladder.margins[level],
-            ladder.widths[level],
-            ladder.depths[level],
-            first,
-            count,
-            leading,
-            drift,
-        )
-        if is_lost and level == highest:
-            reach = UNEXPLAINED
-        block, goes_back = block + 1, False
-        while not goes_back and checked < block - (block < len(levels)):
-            level, fall = levels[checked], _NEVER
-            for step in range(checked * ladder.block, min((checked + 1) * ladder.block, steps)):
-                fall = max(fall, work.history[step, 0] - work.history[sweep.horizons[step], 1])
-            if fall <= ladder.tolerances[level]:
-                checked += 1
-            elif level == highest:
-                checked, reach = checked + 1, max(reach, AT_LIMIT)
-            else:
-                block, goes_back, reach = max(checked - 1, 0), True, max(reach, WIDENED)
-                for other in range(block, min(checked + 2, len(levels))):
-                    levels[other] = max(levels[other], level + 1)
-    return first, count, reach
+            flips[b, w], flips[leader, w] = flips[leader, w], flips[b, w]
+        weights[b], weights[leader] = weights[leader], weights[b]
+        hashes[b], hashes[leader] = hashes[leader], hashes[b]
+        scores[b], scores[leader] = scores[leader], scores[b]
+        if not 1e-20 < weights[b] < 1e20:
+            factor = 1 / max(weights[b], 1e-300)
+            for a in range(b, end):
+                weights[a] *= factor
+    return first, count, drift
 
 
 @kernel
-def decode_beam(
+def _copy(
+    flips: Limbs,
+    weights: Floats,
+    hashes: Limbs,
+    scores: Scores,
+    source: int,
+    target: int,
+    count: int,
+) -> None:
+    for offset in range(count):
+        a, b = U(source + offset), U(target + offset)
+        for w in range(flips.shape[1]):
+            flips[b, w] = flips[a, w]
+        weights[b], hashes[b], scores[b] = weights[a], hashes[a], scores[a]
+
+
+@kernel
+def _rivals(flips: Limbs, weights: Floats, observables: Limbs, first: int, count: int) -> float:
+    total = 0.0
+    for a in range(first + 1, first + count):
+        differences = U(0)
+        for w in range(len(observables)):
+            differences |= (flips[a, w] ^ flips[first, w]) & ~observables[w]
+        total += 0.0 if differences else weights[a]
+    return total / weights[first]
+
+
+@kernel
+def _choose(
+    flips: Limbs, weights: Floats, first: int, count: int, answer: Limbs, is_given: bool
+) -> float:
+    """Sets the answer from the last states, unless it is given, and returns its log odds."""
+    most, rival, chosen = 0.0, 0.0, -1
+    for a in range(first, first + count):
+        most = max(most, weights[a])
+    for a in range(first, first + count):
+        w = len(answer) - 1
+        while w and flips[a, w] == answer[w]:
+            w -= 1
+        if is_given:
+            chosen = a if flips[a, w] == answer[w] else chosen
+        elif weights[a] >= _TIE * most and (chosen < 0 or flips[a, w] < answer[w]):
+            chosen = a
+            for w in range(len(answer)):
+                answer[w] = flips[a, w]
+    for a in range(first, first + count):
+        rival = max(rival, weights[a] if a != chosen else 0.0)
+    return np.log(weights[chosen] / rival) if chosen >= 0 else 0.0
+
+
+@kernel
+def search_shots(
     sweep: Sweep,
     ladder: Ladder,
     work: Workspace,
     events: Bytes,
     answers: Limbs,
     log_odds: Floats,
-    reaches: Bits,
+    at_limit: Flags,
     is_given: bool,
 ) -> None:
-    """Sets each shot's observables, the log odds of those against the best others, and how far
-    the search went. If is_given, the odds are of the answers that are there already."""
-    flips, weights, limbs = work.flips, work.weights, answers.shape[1]
+    """Sets each shot's observables, their log odds against the best others, and whether it was left
+    in doubt. If is_given, the odds are those of the answers that are there already.
+
+    A state that was dropped could have won only if the leader then fell below it, before the
+    detectors that were open had all been settled. So each block is checked once the next is done.
+    If it is in doubt, it and its two neighbours are done again at a higher level. The rest of the
+    history is not, so the time grows in step with the number of steps.
+    """
+    flips, weights, hashes, scores = work.flips, work.weights, work.hashes, work.scores
+    levels, marks, seen, history = work.levels, work.marks, work.seen, work.history
+    steps, blocks, limbs = len(sweep.slots), len(levels), flips.shape[1]
+    region, highest, zero = len(weights) // (2 + _SAVED), len(ladder.widths) - 1, np.int64(0)
     for shot in range(len(events)):
         for detector in range(len(work.fired) - 1):
             work.fired[detector] = events[shot, detector >> 3] >> (detector & 7) & 1
-        first, count, reaches[shot] = _search(sweep, ladder, work)
-        most, chosen = 0.0, -1
-        for a in range(first, first + count):
-            most = max(most, weights[a])
-        for a in range(first, first + count):
-            w = limbs - 1
-            while w and flips[a, w] == answers[shot, w]:
-                w -= 1
-            if is_given:
-                chosen = a if flips[a, w] == answers[shot, w] else chosen
-            elif weights[a] >= _TIE * most and (chosen < 0 or flips[a, w] < answers[shot, w]):
-                chosen = a
+        for block in range(blocks):
+            levels[block] = 0
+        for w in range(limbs):
+            flips[0, w] = seen[0, w] = 0
+        weights[0], hashes[0], scores[0] = 1.0, 0, 0
+        block, checked, first, count, drift = zero, zero, zero, zero + 1, zero
+        while block < blocks:
+            saved = block % _SAVED
+            marks[saved, 0], marks[saved, 1] = count, drift
+            _copy(flips, weights, hashes, scores, first, (2 + saved) * region, count)
+            for w in range(limbs):
+                seen[1 + saved, w] = seen[0, w]
+            first, count, drift = _advance(sweep, ladder, work, block, first, count, drift)
+            work.rivals[block] = _rivals(flips, weights, sweep.observables, first, count)
+            block += 1
+            while checked < block - (block < blocks):
+                level, fall, start = levels[checked], _NEVER, checked * ladder.block
+                for step in range(start, min(start + ladder.block, steps)):
+                    fall = max(fall, history[step, 0] - history[sweep.horizons[step], 1])
+                arisen = work.rivals[block - 1] - (work.rivals[checked - 1] if checked else 0.0)
+                closeness = _CLOSE + np.log(min(abs(arisen), 1.0)) if arisen else 0.0
+                if level < highest - 1:
+                    is_settled = fall + UNIT * max(closeness, 0.0) <= ladder.tolerances[level]
+                else:
+                    is_settled = level == highest or fall < MOST_GAIN // 2
+                    at_limit[shot] |= is_settled and fall > ladder.tolerances[level]
+                if is_settled:
+                    checked += 1
+                    continue
+                block, first = max(checked - 1, 0), zero
+                for other in range(block, min(checked + 2, blocks)):
+                    levels[other] = max(levels[other], level + 1)
+                saved = block % _SAVED
+                count, drift = marks[saved, 0], marks[saved, 1]
+                _copy(flips, weights, hashes, scores, (2 + saved) * region, first, count)
                 for w in range(limbs):
-                    answers[shot, w] = flips[a, w]
-        rival = 0.0
-        for a in range(first, first + count):
-            rival = max(rival, weights[a] if a != chosen else 0.0)
-        log_odds[shot] = np.log(weights[chosen] / rival) if chosen >= 0 else 0.0
+                    seen[0, w] = seen[1 + saved, w]
+        log_odds[shot] = _choose(flips, weights, first, count, answers[shot], is_given)

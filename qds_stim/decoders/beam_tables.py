@@ -15,7 +15,7 @@ import numpy.typing as npt
 import scipy.sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from qds_stim.bits import Floats, Indices, Limbs
+from qds_stim.bits import Floats, Indices, Limbs, pack
 from qds_stim.decoders.interface import Unsuitable
 from qds_stim.error_models.fault_list import FaultList
 from qds_stim.jit import kernel, lowest_one
@@ -37,8 +37,9 @@ _KEPT_BITS = 24  # of a probability, which leaves out what the order of the mode
 # average, since they pay once for all of them. These values lost the fewest shots for a given time,
 # on the circuits of the benchmark. The share of a fault's cost is capped at _STEEPEST, or else the
 # large faults of a BCH plan would be explained too early, by several others.
-_SHARE, _POWER, _STEEPEST = 1.15, 0.45, 2.5
+_SHARE, _POWER, _STEEPEST = 1.1, 0.45, 2.0
 _TETHER = 0.3  # what it costs a detector, in faults of its own, to go a fault's length too early
+_STEADY = 1.2  # a penalty is left as it is within this factor, so that few states need rescoring
 _SMOOTHINGS = 40
 
 
@@ -53,7 +54,9 @@ class Sweep(NamedTuple):
         opened: The steps whose detectors each step opens.
         horizons: The step by which all that is open at each step has been settled.
         closing: The penalty of each step's own detector.
+        highest_gains: Of each step's faults.
         near: The slots that are rows of each step.
+        rising: Those of them whose penalty the step changes.
         near_rows: The first row of each limb of near.
         penalties: Of each row's detector, if it is left unexplained after the step.
         rises: By how much the step has raised that penalty.
@@ -61,10 +64,12 @@ class Sweep(NamedTuple):
         masks: For each chunk of the group, the faults that flip the row.
         chunk_starts: Where each step's chunks start. The faults below are laid out in chunks, the
             likeliest of a group first, and end with one that does nothing.
+        costs: Minus the score of each fault's odds.
         gains: What each fault adds to a score, if it explains no detector.
         odds: Of each fault.
         hashes: A linear hash of each fault's effect.
         flips: The slots that each fault flips.
+        observables: Their slots.
     """
 
     detectors: Places
@@ -73,17 +78,21 @@ class Sweep(NamedTuple):
     opened: Places
     horizons: Places
     closing: Scores
+    highest_gains: Scores
     near: Limbs
+    rising: Limbs
     near_rows: Places
     penalties: Scores
     rises: Scores
     row_masks: Places
     masks: npt.NDArray[np.uint16]
     chunk_starts: Places
+    costs: Gains
     gains: Gains
     odds: Floats
     hashes: Limbs
     flips: Limbs
+    observables: Limbs
 
 
 def _searchable(faults: FaultList) -> FaultList:
@@ -201,7 +210,7 @@ def _order(seen: scipy.sparse.csr_array, p: Floats) -> Indices:
     order = np.flatnonzero(np.bincount(seen.indices))
     if length(other := _order_from_links(seen, p, order)) < 0.7 * length(order):
         order = min(other, other[::-1], key=crowding)
-    elif crowding(order[::-1]) < 0.8 * crowding(order):
+    elif crowding(order[::-1]) < 0.97 * crowding(order):
         order = order[::-1]
     first, last = _ends(seen, order)
     span, left, by_detector = int(np.percentile(last - first, 90)) + 1, seen.T @ p, seen.tocsc()
@@ -262,13 +271,17 @@ def _fill_rows(sweep: Sweep, sizes: Indices, hopeless: float, sums: Floats, rows
                         sums[slot, 0] += odds
                         sums[slot, 1] += odds * sizes[fault]
                         sums[slot, 2] = min(sums[slot, 2], cost / sizes[fault])
-                sweep.gains[fault] = gain
+                sweep.gains[fault], sweep.costs[fault] = gain, round(UNIT * cost)
+                sweep.highest_gains[step] = max(sweep.highest_gains[step], gain)
         for row in range(start, count):
             slot = rows[len(sums) + row - start]
             total, size = sums[slot, 0], sums[slot, 1] / sums[slot, 0]
             penalty = -_SHARE * np.log(np.tanh(total)) / size**_POWER
-            sums[slot, 3] = min(penalty, _STEEPEST * sums[slot, 2], hopeless)
-            sweep.rises[row] = sweep.penalties[row] - round(UNIT * sums[slot, 3])
+            penalty = min(penalty, _STEEPEST * sums[slot, 2], hopeless)
+            if slot == own or not 1 / _STEADY < penalty / sums[slot, 3] < _STEADY:
+                sums[slot, 3] = penalty
+                sweep.rises[row] = sweep.penalties[row] - round(UNIT * penalty)
+                sweep.rising[step, slot // 64] |= one << np.uint64(slot % 64)
         sweep.closing[step] = round(UNIT * sums[own, 3]) if count > start else 0
 
 
@@ -319,7 +332,8 @@ def sweep_of(faults: FaultList) -> Sweep | None:
         values = (bits // 64 == limb).astype(np.uint64) << bits % 64
         flips[places, limb] = faults.reduce(np.bitwise_or, values)
         np.bitwise_or.at(near[:, limb], groups, flips[places, limb])
-        near[:, limb] &= ~np.bitwise_or.reduce(values[detectors:])
+    observed = pack(np.arange(64 * limbs) < observables)
+    near &= ~observed
     row_counts = np.bitwise_count(near).astype(np.int64)
     row_masks = _starts(np.repeat(chunks, row_counts.sum(axis=1)))
     sweep = Sweep(
@@ -340,6 +354,10 @@ def sweep_of(faults: FaultList) -> Sweep | None:
         odds=laid_out(p / (1 - p), 1),
         hashes=laid_out(faults.hashes(), 0),
         flips=flips,
+        observables=observed,
+        rising=np.zeros_like(near),
+        costs=np.full(size, MOST_GAIN, np.int16),
+        highest_gains=np.full(len(order), -MOST_GAIN, np.int32),
     )
     hopeless = min(4 * typical_cost(p), _MOST_PENALTY / sizes.max())
     scratch = np.zeros((64 * limbs, 4)), np.zeros(128 * limbs, np.int64)
