@@ -34,7 +34,7 @@ _Cuts = frozenset[frozenset[int]]  # sets of orbits
 _Entrant = TypeVar("_Entrant", bound=Hashable)
 
 
-class _FaultSets:
+class _UnseenSets:
     """Samples the smallest sets of faults that flip a logical operator and fire no detector.
 
     The method is Lee and Brickell's information-set decoding. It can miss the smallest set.
@@ -103,7 +103,7 @@ class _Sector:
             found |= {start if min(orbits) in start else orbits - start for start in starts}
         return frozenset(found)
 
-    def _of_hooks(self, cuts: _Cuts) -> _FaultSets:
+    def _of_hooks(self, cuts: _Cuts) -> _UnseenSets:
         hooks = [
             np.bitwise_xor.reduce(factors)
             for cut in sorted(cuts, key=sorted)
@@ -111,9 +111,9 @@ class _Sector:
             if (factors := [self._classes[p][q] for orbit, p, q in check if orbit in cut])
         ]
         singles = (self._classes[letter] for letter in self._letters)
-        return _FaultSets(np.vstack([*singles, *hooks]), 2 * self._code.k)
+        return _UnseenSets(np.vstack([*singles, *hooks]), 2 * self._code.k)
 
-    def of_round(self, layers: Sequence[int]) -> _FaultSets:
+    def of_round(self, layers: Sequence[int]) -> _UnseenSets:
         """The detectors are those of the round and of a perfect one after it."""
         logicals, length, times = 2 * self._code.k, len(self._gates), max(layers) + 2
         before = {}  # the effect of each error on each qubit, before each layer and after the last
@@ -131,11 +131,11 @@ class _Sector:
         is_read = np.any([errors[:, 0, logicals:] for errors in before.values()], axis=(0, 1))
         wrong = np.tile(np.eye(length, dtype=np.uint8), 2)[is_read[:length]]
         effects = np.vstack([*faults, np.pad(wrong, ((0, 0), (logicals, 0)))])
-        return _FaultSets(effects[np.sort(distinct(pack(effects))[0])], logicals)
+        return _UnseenSets(effects[np.sort(distinct(pack(effects))[0])], logicals)
 
 
 def _best(
-    entrants: Sequence[_Entrant], samples_of: Callable[[_Entrant], list[_FaultSets]], count: int
+    entrants: Sequence[_Entrant], samples_of: Callable[[_Entrant], list[_UnseenSets]], count: int
 ) -> list[_Entrant]:
     """Samples each entrant's faults a little, keeps the better half, and so on down to count."""
     left, rng = {entrant: samples_of(entrant) for entrant in entrants}, np.random.RandomState(0)
