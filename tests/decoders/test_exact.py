@@ -22,7 +22,7 @@ from oracles import (
 
 import qds_stim as qds
 from qds_stim.decoders import exact as sector
-from qds_stim.decoders.registry import compile_decoder
+from qds_stim.decoders.registry import compile_decoder, compile_for_dem, error_model_for
 
 FOUR = qds.StabilizerCode.from_paulis(["XXXX", "-ZZZZ"])
 SIX = qds.StabilizerCode.from_paulis(["XXXXXX", "ZZZZZZ", "ZZIIII", "IIZZII"])
@@ -102,7 +102,14 @@ def test_optimal_where_stims_decomposition_confuses_observables():
     circuit = qds.memory_circuit(
         plan_of("shor", "none"), qds.CircuitNoise.from_p(1e-3), rounds=1, extraction="bare"
     )
-    assert_optimal(circuit)
+    # The model is the one that a task gets, and the patterns are all but 1e-5 of the shots.
+    joint = joint_distribution(circuit)
+    patterns = np.argsort(-joint.sum(axis=1))[:8192]
+    assert joint[patterns].sum() > 1 - 1e-5
+    events = np.packbits(all_words(circuit.num_detectors)[patterns], axis=1, bitorder="little")
+    compiled = compile_for_dem("qds-exact", error_model_for("qds-exact", circuit))
+    found = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events)[:, 0]
+    assert joint[patterns, found] == pytest.approx(joint[patterns].max(axis=1), rel=1e-5, abs=0)
 
 
 @pytest.mark.parametrize("noise", [qds.CircuitNoise.from_p(2e-3), qds.StandardNoise.si1000(1e-3)])

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from oracles import all_words, count_errors, is_plausible, noise_of, plan_of, predict, sample
 
 import qds_stim as qds
+from qds_stim.cli.main import main
 from qds_stim.collection.tasks import prepare_task
 from qds_stim.decoders.registry import compile_decoder, find_decoder
 from qds_stim.error_models.fault_list import FaultList, impossibility_salts
@@ -157,16 +158,10 @@ def test_a_shot_that_tesseract_gives_up_on_is_an_error(capfd):
     assert not (fates == DISCARDED).any()
 
 
-def test_tesseract_keeps_out_of_json(tmp_path):
+def test_tesseract_keeps_out_of_json(tmp_path, capfd):
     qds.memory_circuit(STEANE, noise_of(0.01, 0.9), rounds=1).to_file(tmp_path / "c.stim")
-    command = [
-        sys.executable,
-        "-m",
-        "qds_stim",
-        *["faults", "c.stim", "--decoder", "tesseract", "--json"],
-    ]
-    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert json.loads(run.stdout)
+    assert main(["faults", str(tmp_path / "c.stim"), "--decoder", "tesseract", "--json"]) == 0
+    assert json.loads(capfd.readouterr().out)
 
 
 @pytest.mark.parametrize("name", ["pymatching", "pymatching-correlated"])
