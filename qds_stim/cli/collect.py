@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from qds_stim.cli import shared_flags
 from qds_stim.cli.noise_flags import has_noise
 from qds_stim.cli.plot import add_figure_flags, layout_for, print_crossings, print_points, table_for
-from qds_stim.cli.sweep import add_sweep_flags, given_flags, swept_recipes
+from qds_stim.cli.sweep_flags import add_sweep_flags, given_flags, swept_recipes
 from qds_stim.collection.sweep import named_circuits
 from qds_stim.errors import InputError
 from qds_stim.progress import Progress, note

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 from qds_stim.cli import shared_flags
 from qds_stim.cli.collect import add_worker_flags, cluster_client
 from qds_stim.cli.noise_flags import add_rate_flags, noise_models
-from qds_stim.cli.sweep import rounds_for
+from qds_stim.cli.sweep_flags import rounds_for
 from qds_stim.collection.sweep import labelled_code, labelled_plan
 from qds_stim.errors import InputError
 from qds_stim.progress import Progress, note
 
 if TYPE_CHECKING:
     from qds_stim.comparison.comparer import Comparison
-    from qds_stim.comparison.contenders import Question
+    from qds_stim.comparison.contenders import Contest
     from qds_stim.comparison.ranking import RankedScheme
 
 
@@ -91,14 +91,14 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add_rate_flags(parser)
 
 
-def _question(args: argparse.Namespace) -> "Question":
-    from qds_stim.comparison.contenders import Question
+def _contest(args: argparse.Namespace) -> "Contest":
+    from qds_stim.comparison.contenders import Contest
 
     noise, *others = noise_models(args)
     if others:
         raise InputError("compare ranks schemes under one noise, so give each rate one value.")
     code = labelled_code(args.code, args.code_layout, gauge=args.gauge, logicals=args.logicals)
-    return Question(
+    return Contest(
         code,
         noise,
         [labelled_plan(code, sm, args.split_css, args.code_layout) for sm in args.sm],
@@ -147,12 +147,12 @@ def _print(found: "Comparison") -> None:
 
 def run(args: argparse.Namespace) -> None:
     with Progress("Building the schemes") as progress:
-        from qds_stim.comparison.comparer import answer
+        from qds_stim.comparison.comparer import run_contest
 
-        question = _question(args)
+        contest = _contest(args)
         with cluster_client(args) as client:
-            found = answer(
-                question,
+            found = run_contest(
+                contest,
                 args.out_dir,
                 args.command_line,
                 progress,

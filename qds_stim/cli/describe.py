@@ -13,7 +13,7 @@ from qds_stim.circuits.named_noises import NOISES, noise_family
 from qds_stim.circuits.options import resolve_preparation, resolve_verification
 from qds_stim.circuits.round_cost import round_cost
 from qds_stim.cli import shared_flags
-from qds_stim.cli.sweep import GADGET_FLAGS, add_gadget_flags
+from qds_stim.cli.sweep_flags import GADGET_FLAGS, add_gadget_flags
 from qds_stim.codes.distance import distance_bounds
 from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.errors import InputError

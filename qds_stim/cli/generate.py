@@ -7,7 +7,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from qds_stim.circuits.description import Description
-from qds_stim.cli.sweep import add_sweep_flags, swept_recipes
+from qds_stim.cli.sweep_flags import add_sweep_flags, swept_recipes
 from qds_stim.collection.sweep import named_circuits
 from qds_stim.errors import InputError
 from qds_stim.files import write_atomically

@@ -26,12 +26,12 @@ from qds_stim.collection.sweep import (
 from qds_stim.comparison.contenders import (
     EXTRACTIONS,
     Contender,
-    Question,
+    Contest,
     contenders,
     device_circuit,
 )
 from qds_stim.comparison.race import MOST_SHOTS, race
-from qds_stim.comparison.ranking import RankedScheme, percent, ranked, verdict
+from qds_stim.comparison.ranking import RankedScheme, ranked, verdict
 from qds_stim.errors import InputError, require_number, require_type
 from qds_stim.files import StrPath, label, require_writable, write_atomically
 from qds_stim.plans.plan import MeasurementPlan
@@ -67,22 +67,22 @@ class Comparison:
         return not any(row.could_be_best for row in self.ranking[1:])
 
 
-def _setting(question: Question) -> str:
+def _setting(contest: Contest) -> str:
     noise = ", ".join(
         file_stem(value) or str(value) if key == "noise" else f"{key} = {value}"
-        for key, value in question.noise[1].items()
+        for key, value in contest.noise[1].items()
         if (key, value) != ("p_idle", 0)
     )
-    experiments = " and ".join(question.experiments)
+    experiments = " and ".join(contest.experiments)
     return (
-        f"{question.code[0].name} under {noise}: {question.length} rounds of {experiments}"
-        + ", with their rates added" * (len(question.experiments) > 1)
-        + (", corrected after each round." if question.each_round else ", decoded whole.")
+        f"{contest.code[0].name} under {noise}: {contest.length} rounds of {experiments}"
+        + ", with their rates added" * (len(contest.experiments) > 1)
+        + (", corrected after each round." if contest.each_round else ", decoded whole.")
     )
 
 
-def _remarks(question: Question, field: Sequence[Contender]) -> Iterator[str]:
-    if "memory" not in question.experiments:
+def _remarks(contest: Contest, field: Sequence[Contender]) -> Iterator[str]:
+    if "memory" not in contest.experiments:
         yield (
             "The noise of preparing and reading the data counts towards the rounds: more --rounds "
             "thin it out, and --experiment memory leaves it out."
@@ -94,14 +94,14 @@ def _remarks(question: Question, field: Sequence[Contender]) -> Iterator[str]:
             "Where cats keep under a tenth of the shots, they were sampled as cat-redrawn, which "
             "fails as often as the kept shots do, and their share is calculated."
         )
-    if question.distance % 2 == 0 and question.min_odds is None and not question.each_round:
+    if contest.distance % 2 == 0 and contest.min_odds is None and not contest.each_round:
         yield (
-            f"A code of distance {question.distance} detects one more fault than it corrects: "
+            f"A code of distance {contest.distance} detects one more fault than it corrects: "
             "--min_odds, such as 20, discards the shots that are in doubt."
         )
 
 
-def _draw(found: Comparison, question: Question, path: Path) -> None:
+def _draw(found: Comparison, contest: Contest, path: Path) -> None:
     from qds_stim.plotting.figure import plot
 
     rows = [
@@ -109,7 +109,7 @@ def _draw(found: Comparison, question: Question, path: Path) -> None:
             "sm": row.sm,
             "split": 1 if row.split else None,
             "extraction": row.extraction,
-            "case": f"keeps {percent(row.kept)}" if row.kept < 1 else None,
+            "kept": row.kept,
             "decoder": row.decoder,
             "rate": row.per_round,
             "low": row.low,
@@ -117,18 +117,19 @@ def _draw(found: Comparison, question: Question, path: Path) -> None:
         }
         for row in found.ranking
     ]
+    arrows = " An arrow is an upper limit." * any(not row.errors for row in found.ranking)
     plot(
         rows,
         path,
         x="rank",
-        title=f"Ways to measure {question.code[0].name}",
-        caption=f"{found.setting} Bars are 95% intervals, among the shots that were kept.",
+        title=f"Ways to measure {contest.code[0].name}",
+        caption=f"{found.setting} Bars are 95% intervals, among the shots that were kept.{arrows}",
         ylabel="Logical error rate per round",
     )
 
 
-def answer(
-    question: Question,
+def run_contest(
+    contest: Contest,
     folder: Path,
     command: str,
     progress: Progress,
@@ -146,17 +147,17 @@ def answer(
     for path in (stats_path, plot_path, best_path):
         require_writable(path)
     with Sampling(progress, processes, client) as sampling:
-        field, skipped = contenders(question, folder, seconds, progress)
+        field, skipped = contenders(contest, folder, seconds, progress)
         tasks = {task.strong_id(): task for contender in field for task in contender.tasks}
         sampling.open(tasks, stats_path, goal, command)
         race(field, sampling, seconds, goal.errors, progress)
         ranking = ranked(field, sampling.totals)
     progress.update("Drawing the figure")
-    text = device_circuit(question, next(c for c in field if c.name == ranking[0].scheme))
+    text = device_circuit(contest, next(c for c in field if c.name == ranking[0].scheme))
     write_atomically(best_path, text)
-    notes = (*verdict(ranking, goal.errors), *_remarks(question, field))
-    found = Comparison(tuple(ranking), stim.Circuit(text), _setting(question), notes, skipped)
-    _draw(found, question, plot_path)
+    notes = (*verdict(ranking, goal.errors), *_remarks(contest, field))
+    found = Comparison(tuple(ranking), stim.Circuit(text), _setting(contest), notes, skipped)
+    _draw(found, contest, plot_path)
     return found
 
 
@@ -253,7 +254,7 @@ def compare(
     require_type("extractions", extractions, Iterable)
     if not isinstance(out_dir, str | os.PathLike):
         raise InputError(f"out_dir must be a path, not a {type(out_dir).__name__}.")
-    question = Question(
+    contest = Contest(
         labelled,
         _noise(noise, p),
         [_plan(labelled, plan) for plan in given],
@@ -267,8 +268,8 @@ def compare(
     )
     command = python_call("compare", seconds=seconds, max_errors=max_errors, each_round=each_round)
     with Progress("Building the schemes", enabled=print_progress) as progress:
-        return answer(
-            question,
+        return run_contest(
+            contest,
             Path(out_dir),
             command,
             progress,

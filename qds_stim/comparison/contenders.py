@@ -48,7 +48,7 @@ _DESIGN_SECONDS = 15  # at most, and at most a quarter of the time for sampling
 
 
 @dataclass(frozen=True)
-class Question:
+class Contest:
     """What is to be compared. `compare` says what the fields mean."""
 
     code: LabelledCode
@@ -154,37 +154,37 @@ class Contender:
     passing_share: float
 
 
-def _built_in_plans(question: Question) -> Iterator[tuple[str, bool]]:
+def _built_in_plans(contest: Contest) -> Iterator[tuple[str, bool]]:
     """Each name, and whether its X and Z halves are encoded apart."""
-    code, t = question.code[0], question.faults
+    code, t = contest.code[0], contest.faults
     yield "none", False
     if len(code.redundant):
         yield "given", False
     # An error in mid-round spoils a word too, so a round that stands alone needs more than t.
-    copies = (3, 2 * t, 2 * t + 1) if question.each_round else (3,)
+    copies = (3, 2 * t, 2 * t + 1) if contest.each_round else (3,)
     yield from ((f"repeat:{count}", False) for count in sorted(set(copies)))
-    for flips in (t, t + 1) if question.each_round else sorted({1, t}):
+    for flips in (t, t + 1) if contest.each_round else sorted({1, t}):
         yield from ((f"bch:{flips}", split) for split in (True, False) if code.is_css or not split)
 
 
 def _designed_plan(
-    question: Question, folder: Path, seconds: float, progress: Progress
+    contest: Contest, folder: Path, seconds: float, progress: Progress
 ) -> LabelledPlan:
     """The search goes by the clock, so its plan is kept in a file for later runs to go on with."""
-    code, ancillas = question.code[0], question.max_ancillas
-    subject = [*code.generators, *map(str, (question.code[1], question.noise[1], ancillas))]
+    code, ancillas = contest.code[0], contest.max_ancillas
+    subject = [*code.generators, *map(str, (contest.code[1], contest.noise[1], ancillas))]
     path = folder / f"{label('designed', subject).replace('-x', '_')}.txt"
     if not path.exists():
         design_plan(
             code,
-            question.noise[0],
-            tolerate=question.faults,
+            contest.noise[0],
+            tolerate=contest.faults,
             max_ancillas=ancillas,
             split_css=code.is_css,
             seconds=min(_DESIGN_SECONDS, max(seconds / 4, 1)),
             progress=lambda text: progress.update(f"Designing a plan: {text}"),
         ).plan.to_file(path)
-    return labelled_plan(question.code, str(path))
+    return labelled_plan(contest.code, str(path))
 
 
 def _plan_name(plan: LabelledPlan) -> str:
@@ -192,29 +192,29 @@ def _plan_name(plan: LabelledPlan) -> str:
 
 
 def _plans(
-    question: Question, folder: Path, seconds: float, progress: Progress, skipped: dict[str, str]
+    contest: Contest, folder: Path, seconds: float, progress: Progress, skipped: dict[str, str]
 ) -> list[LabelledPlan]:
     """Of those that measure the same list, only the first."""
     plans = []
-    for name, split in _built_in_plans(question):
+    for name, split in _built_in_plans(contest):
         with _or_skipped(f"{'split ' * split}{name}", skipped):
-            plan = labelled_plan(question.code, name, split)
+            plan = labelled_plan(contest.code, name, split)
             if plans and plan[0].max_weight > max(_HEAVIEST, *(p[0].max_weight for p in plans)):
                 raise InputError(
                     f"It measures stabilizers of weight over {_HEAVIEST}, which are slow to build "
                     "and to decode, so it is tried only if --sm names it."
                 )
             plans.append(plan)
-    for plan in question.plans:
+    for plan in contest.plans:
         skipped.pop(_plan_name(plan), None)
         plans.append(plan)
-    if question.each_round:
+    if contest.each_round:
         with _or_skipped("a designed plan", skipped):
-            plans.append(_designed_plan(question, folder, seconds, progress))
+            plans.append(_designed_plan(contest, folder, seconds, progress))
     distinct: dict[tuple[str, ...], LabelledPlan] = {}
     for plan in plans:
         first = distinct.setdefault(plan[0].stabilizers, plan)
-        if first is not plan and plan in question.plans and first[1] != plan[1]:
+        if first is not plan and plan in contest.plans and first[1] != plan[1]:
             skipped[_plan_name(plan)] = f"It measures the same stabilizers as {_plan_name(first)}."
     return list(distinct.values())
 
@@ -227,25 +227,25 @@ def _or_skipped(name: str, skipped: dict[str, str]) -> Iterator[None]:
         skipped[name] = str(error)
 
 
-def _task(question: Question, recipe: Recipe, decoder: str | None) -> CompleteTask:
+def _task(contest: Contest, recipe: Recipe, decoder: str | None) -> CompleteTask:
     """It has the resume key that `collect` would give it."""
-    entry = LabelledCircuit.from_text(recipe.name, recipe.text()).under(None, question.min_odds)
+    entry = LabelledCircuit.from_text(recipe.name, recipe.text()).under(None, contest.min_odds)
     name = decoder or choose_decoder(
-        entry.circuit, each_round=question.each_round, min_odds=question.min_odds
+        entry.circuit, each_round=contest.each_round, min_odds=contest.min_odds
     )
     return prepare_task(
         sinter.Task(circuit=entry.circuit, decoder=name, json_metadata=entry.metadata)
     )
 
 
-def _contender(question: Question, name: str, recipe: Recipe, rule: str | None) -> Contender:
+def _contender(contest: Contest, name: str, recipe: Recipe, rule: str | None) -> Contender:
     """rule is a stopping rule's decoder."""
-    first, sampled = _task(question, recipe, rule), recipe
+    first, sampled = _task(contest, recipe, rule), recipe
     if (share := kept_share(first)) < SMALL_SHARE:
         sampled = replace(recipe, gadget={**recipe.gadget, "extraction": "cat-redrawn"})
-        first = _task(question, sampled, rule)
-    others = (replace(sampled, experiment=each) for each in question.experiments[1:])
-    tasks = (first, *(_task(question, each, first.decoder) for each in others))
+        first = _task(contest, sampled, rule)
+    others = (replace(sampled, experiment=each) for each in contest.experiments[1:])
+    tasks = (first, *(_task(contest, each, first.decoder) for each in others))
     times = [duration(task.circuit) or 0 for task in tasks]
     return Contender(
         name,
@@ -259,42 +259,42 @@ def _contender(question: Question, name: str, recipe: Recipe, rule: str | None) 
 
 
 def _schemes(
-    question: Question, plans: Sequence[LabelledPlan]
+    contest: Contest, plans: Sequence[LabelledPlan]
 ) -> Iterator[tuple[str, Recipe, str | None]]:
     """Each name and first recipe, with the decoder if it is a stopping rule."""
     names: set[str] = set()
     rules = [record.name for record in RECORDS if record.sees is Sees.CYCLE]
-    for plan, extraction in itertools.product(plans, dict.fromkeys(question.extractions)):
+    for plan, extraction in itertools.product(plans, dict.fromkeys(contest.extractions)):
         name = f"{_plan_name(plan)}, {extraction}"
         if name in names:  # plan files in different folders
             name = f"{plan[1]['sm']}, {extraction}"
         names.add(name)
-        gadget, experiment = question.gadget(extraction), question.experiments[0]
-        recipe = Recipe(plan, question.noise, experiment, question.length, gadget)
+        gadget, experiment = contest.gadget(extraction), contest.experiments[0]
+        recipe = Recipe(plan, contest.noise, experiment, contest.length, gadget)
         yield name, recipe, None
-        if question.each_round and plan[1]["sm"] == "none" and question.distance > 2:
+        if contest.each_round and plan[1]["sm"] == "none" and contest.distance > 2:
             # A cycle takes at least t + 1 plain rounds, and Shor's up to the square of that.
-            least = question.faults + 1
-            cycles = replace(recipe, rounds=max(question.length, least) * least)
+            least = contest.faults + 1
+            cycles = replace(recipe, rounds=max(contest.length, least) * least)
             for rule in rules:
                 yield f"{rule.removeprefix('qds-')} rule, {extraction}", cycles, rule
 
 
 def contenders(
-    question: Question, folder: Path, seconds: float, progress: Progress
+    contest: Contest, folder: Path, seconds: float, progress: Progress
 ) -> tuple[list[Contender], dict[str, str]]:
     """The schemes that fit, and why each of the others was left out."""
     found: list[Contender] = []
     skipped: dict[str, str] = {}
-    schemes = list(_schemes(question, _plans(question, folder, seconds, progress, skipped)))
+    schemes = list(_schemes(contest, _plans(contest, folder, seconds, progress, skipped)))
     for number, (name, recipe, rule) in enumerate(schemes, 1):
         progress.update(f"Building scheme {number} of {len(schemes)}: {name}")
         with _or_skipped(name, skipped):
             # If the plain plan needs flags then so do the heavier ones, whose search is slow.
             is_known = skipped.get("none, flag") == _UNREAD_FLAGS
-            if question.each_round and _needs_flags(recipe, is_known):
+            if contest.each_round and _needs_flags(recipe, is_known):
                 raise InputError(_UNREAD_FLAGS)
-            new = _contender(question, name, recipe, rule)
+            new = _contender(contest, name, recipe, rule)
             if twin := next((old for old in found if _are_same(old, new)), None):
                 raise InputError(f"It is the same circuit as {twin.name}.")
             found.append(new)
@@ -316,9 +316,9 @@ def _are_same(first: Contender, second: Contender) -> bool:
     return all((a.decoder, a.circuit) == (b.decoder, b.circuit) for a, b in pairs)
 
 
-def device_circuit(question: Question, winner: Contender) -> str:
+def device_circuit(contest: Contest, winner: Contender) -> str:
     """Its text. Where the code allows, it is in one basis, so that a device can run all of it."""
-    if winner.recipe.experiment == "memory" and question.code[0].is_css:
+    if winner.recipe.experiment == "memory" and contest.code[0].is_css:
         with contextlib.suppress(InputError):
             return replace(winner.recipe, experiment="memory_z").text()
     return winner.recipe.text()

@@ -12,7 +12,7 @@ from qds_stim.circuits.named_noises import named_noise
 from qds_stim.cli.collect import tasks_of
 from qds_stim.cli.main import build_parser
 from qds_stim.collection.sweep import labelled_code, labelled_plan
-from qds_stim.comparison.contenders import Question, _plans, contenders, device_circuit
+from qds_stim.comparison.contenders import Contest, _plans, contenders, device_circuit
 from qds_stim.progress import Progress
 
 pytestmark = pytest.mark.usefixtures("inline_workers")
@@ -22,9 +22,9 @@ DEPHASING = "qubits = 10\n[time]\ngate = 2\nreadout = 9\n[error]\nidle = { z = 2
 
 
 def field(tmp_path, code, noise="sd6", p=1e-3, **options):
-    question = Question(labelled_code(code), named_noise(noise, p), **options)
-    found, skipped = contenders(question, tmp_path, 1, Progress(enabled=False))
-    return question, {contender.name: contender for contender in found}, skipped
+    contest = Contest(labelled_code(code), named_noise(noise, p), **options)
+    found, skipped = contenders(contest, tmp_path, 1, Progress(enabled=False))
+    return contest, {contender.name: contender for contender in found}, skipped
 
 
 def test_the_command_ranks_resumes_and_leaves_a_circuit_to_export(cli):
@@ -68,11 +68,11 @@ def test_a_code_that_is_not_css_runs_one_memory_and_odds_reach_its_tasks(tmp_pat
 
 def test_cats_that_keep_few_shots_are_sampled_redrawn_but_written_for_a_device(tmp_path):
     options = {"extractions": ["cat"], "experiment": "memory", "rounds": 3}
-    question, found, _ = field(tmp_path, "steane", "circuit", 0.01, **options)
+    contest, found, _ = field(tmp_path, "steane", "circuit", 0.01, **options)
     many, few = found["none, cat"], found["repeat:3, cat"]
     assert (many.passing_share, many.tasks[0].json_metadata["extraction"]) == (1, "cat")
     assert few.tasks[0].json_metadata["extraction"] == "cat-redrawn"
-    circuit = stim.Circuit(device_circuit(question, few))
+    circuit = stim.Circuit(device_circuit(contest, few))
     assert qds.export_qasm(circuit).startswith("OPENQASM")
     events = circuit.compile_detector_sampler(seed=1).sample(50_000, bit_packed=True)
     fired = (events & sinter.post_selection_mask_from_4th_coord(circuit)).any(axis=1)
@@ -131,7 +131,7 @@ def test_heavy_plans_are_tried_only_when_they_are_named(tmp_path):
     options = {"extractions": ["bare"], "experiment": "memory_z", "rounds": 1}
     code, noise = labelled_code("bb:72"), named_noise("circuit", 1e-3)
     plans, skipped = [labelled_plan(code, "bch:1")], {}
-    question = Question(code, noise, plans, **options)
-    names = [plan.name for plan, _ in _plans(question, tmp_path, 1, None, skipped)]
+    contest = Contest(code, noise, plans, **options)
+    names = [plan.name for plan, _ in _plans(contest, tmp_path, 1, None, skipped)]
     assert names == ["none", "given", "repeat:3", "bch:1"]
     assert list(skipped) == ["split bch:1", "split bch:2", "bch:2"]
