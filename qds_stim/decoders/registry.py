@@ -34,7 +34,7 @@ from qds_stim.warn import warn_once
 FALLBACK = "qds-beam"  # it takes any circuit
 _MOST_SUGGESTIONS = 3
 # qds-beam beats correlated matching on Stim's surface code at distance 7, which has 52 detectors
-# open at once. At distance 9, with 85, it fails more often as well as being slower.
+# open at once. At distance 9, with 85, it fails no less often and is over ten times slower.
 _NARROW = 70
 
 
