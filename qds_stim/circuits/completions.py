@@ -15,7 +15,8 @@ from random import Random
 import numpy as np
 
 from qds_stim import gf2, paulis
-from qds_stim.bits import Bits, Indices, Limbs, to_ints
+from qds_stim.bits import Bits, Flags, Indices, Limbs, to_ints
+from qds_stim.circuits.flag_patterns import Work
 from qds_stim.circuits.gate_order import ErrorGraph
 
 UNSAFE = 2**30  # the risk of a hook that lowers the distance
@@ -29,22 +30,6 @@ _LOGICAL_BITS, _FAULT_BITS, _SYNDROME_BITS = 16, 4, 44
 _LOGICAL = np.uint64(2**_LOGICAL_BITS - 1)
 _FAULTS = np.uint64(2**_FAULT_BITS - 1 << _LOGICAL_BITS)
 _SYNDROME = ~(_LOGICAL | _FAULTS)
-
-
-class OutOfWork(Exception):
-    """The next step would cost more work than is left."""
-
-
-class Work:
-    """What may still be spent, in units of about a nanosecond."""
-
-    def __init__(self, left: int) -> None:
-        self.left = left
-
-    def spend(self, amount: int) -> None:
-        if amount > self.left:
-            raise OutOfWork
-        self.left -= amount
 
 
 class Completions(ABC):
@@ -149,38 +134,43 @@ class _MeetInTheMiddle(Completions):
         self._entries = entries[np.r_[True, True, ~is_third][: len(entries)]]
         faults = self._faults(self._entries)
         self._within = [self._entries[faults <= r] for r in range(self._radius + 1)]
-        self._known: dict[int, bool] = {}
+        self._known: dict[int, dict[int, bool]] = {}
 
-    def _are_unsafe(self, hooks: Limbs, most: int, work: Work) -> list[bool]:
-        halves = self._within[max(0, most - self._radius)]
-        work.spend(70 * len(hooks) * len(halves))
-        found, last, batch = [], len(self._entries) - 1, 1 + 100_000 // len(halves)
-        for start in range(0, len(hooks), batch):
-            wanted = hooks[start : start + batch, None] ^ halves
+    def _are_unsafe(self, hooks: Limbs, halves: Limbs, most: int, work: Work) -> Flags:
+        """Whether each hook, one of these halves and an entry make a logical error."""
+        work.spend(30_000 + 100 * len(hooks) * len(halves))
+        found, last = np.zeros(len(hooks), bool), len(self._entries) - 1
+        for start in range(0, len(hooks), batch := 1 + 100_000 // len(halves)):
+            wanted = (hooks[start : start + batch, None] ^ halves).ravel()
             at = np.searchsorted(self._entries, wanted & _SYNDROME)
-            is_unsafe = np.zeros(len(wanted), bool)
-            for place in (at, at + 1):
+            hits = np.flatnonzero((self._entries[np.minimum(at, last)] ^ wanted) & _SYNDROME == 0)
+            for place in (at[hits], at[hits] + 1):
                 other = self._entries[np.minimum(place, last)]
-                apart = (other ^ wanted) & ~_FAULTS
-                is_few = self._faults(other) + self._faults(halves) <= most
-                is_unsafe |= ((apart > 0) & (apart <= _LOGICAL) & is_few).any(axis=1)
-            found += is_unsafe.tolist()
+                apart = (other ^ wanted[hits]) & ~_FAULTS
+                is_few = self._faults(other) + self._faults(wanted[hits]) <= most
+                found[start + hits[(apart > 0) & (apart <= _LOGICAL) & is_few] // len(halves)] = (
+                    True
+                )
         return found
 
     def risks(self, hooks: np.ndarray, faults: Indices, work: Work) -> Indices:
-        work.spend(60 * hooks.size)
-        asked, which = np.unique(
-            hooks | faults[:, None].astype(np.uint64) << np.uint64(_LOGICAL_BITS),
-            return_inverse=True,
-        )
-        work.spend(200 * len(asked))
-        new = asked[[entry not in self._known for entry in asked.tolist()]]
-        for count in np.unique(self._faults(new)).tolist():
-            part = new[self._faults(new) == count]
-            answers = self._are_unsafe(part & ~_FAULTS, self._distance - 1 - count, work)
-            self._known.update(zip(part.tolist(), answers, strict=True))
-        is_unsafe = np.array([self._known[entry] for entry in asked.tolist()], bool)
-        return UNSAFE * is_unsafe[which].reshape(hooks.shape)
+        work.spend(50 * hooks.size)
+        risks = np.zeros(hooks.shape, np.int64)
+        for count in np.unique(faults).tolist():
+            most, rows = self._distance - 1 - count, faults == count
+            halves = self._within[max(0, most - self._radius)]
+            asked, which = np.unique(hooks[rows].ravel(), return_inverse=True)
+            if len(halves) == 1:
+                is_unsafe = self._are_unsafe(asked, halves, most, work)
+            else:  # which is slow enough to be worth remembering
+                work.spend(500 * len(asked))
+                known = self._known.setdefault(count, {})
+                new = asked[[hook not in known for hook in asked.tolist()]]
+                answers = self._are_unsafe(new, halves, most, work).tolist()
+                known.update(zip(new.tolist(), answers, strict=True))
+                is_unsafe = np.array([known[hook] for hook in asked.tolist()])
+            risks[rows] = UNSAFE * is_unsafe[which].reshape(-1, hooks.shape[1])
+        return risks
 
     def _before(self, faults: int) -> Limbs:
         """The errors to which a hook of so many faults is added."""

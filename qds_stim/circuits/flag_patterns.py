@@ -11,11 +11,14 @@ data could then do all that its faults do, so it keeps the distance of any code.
 Every release must write the same circuits, so no result here may change, and none is rounded.
 """
 
+import bisect
+import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,17 +28,35 @@ from qds_stim.bits import Bits, Indices, Limbs
 Pattern = tuple[int, ...]
 DATA = -1
 
-# Work is counted in units of about a nanosecond, by formulas that do not look at any clock.
 _MOST_CHECK_WORK = 10**9
 _MOST_STATES = 2**23  # held at once by is_safe
 _MOST_CUTS = 300_000  # held by _Cuts
-_MOST_WALKED_WEIGHT = 64
+_LEAST_CUT_SIZE = 4
 _PATIENCE = 60  # steps of a walk that find nothing better
 _COSTS = np.array(
     [0, 1, 64, 512, 4096, 32768]
 )  # of a hook, by how much it outweighs its faults, from -1 on
-_MOST_HOOK_WEIGHT = 32  # a hook is two masks of this many bits
-_MOST_FAULT_SETS = 200_000  # held at once by hooks_of
+_MOST_OWN_WEIGHT = 32  # past which a safe pattern is a helix that several weights share
+_HALF = 32  # of the bits of a hook
+_MOST_LISTING_WORK = 40_000_000  # which also bounds the number of hooks
+
+
+class OutOfWork(Exception):
+    """The next step would cost more work than is left."""
+
+
+@dataclass
+class Work:
+    """What is left, and how much of that is kept for later. A unit is about a nanosecond, but is
+    counted by formulas that look at no clock."""
+
+    left: int
+    kept: int = 0
+
+    def spend(self, amount: int) -> None:
+        if amount > self.left - self.kept:
+            raise OutOfWork
+        self.left -= amount
 
 
 @dataclass(frozen=True)
@@ -55,6 +76,11 @@ class Demand:
     def reach(self) -> int:
         """No hook needs more faults than this."""
         return min(self.distance, self.weight - 1 if self.mixed else self.weight // 2)
+
+    @property
+    def is_light(self) -> bool:
+        """Whether its hooks fit in one machine word, as they must to be listed."""
+        return self.weight <= (_HALF if self.mixed else 2 * _HALF - 1)
 
 
 def flag_count(pattern: Pattern) -> int:
@@ -112,28 +138,33 @@ def is_safe(pattern: Pattern, demand: Demand) -> bool:
     return bool((fewest[:, :, 0] >= np.minimum.outer(weights, weights)).all())
 
 
-def _helix(weight: int, flags: int, width: int) -> Pattern:
-    """Once width flags are open, the oldest gives way to a new one. The data is spread evenly."""
+def _helix(weight: int, flags: int, width: int, taper: int = 0) -> Pattern:
+    """Once width flags are open, the oldest gives way to a new one. The data is spread evenly, but
+    half as thickly among the first and the last taper gates of flags, which guard it less well."""
     if not flags:
         return (DATA,) * weight
-    width = min(width, flags)
+    width, spans = min(width, flags), 2 * flags - 1
     swaps = (gate for flag in range(width, flags) for gate in (flag - width, flag))
     gates = [*range(width), *swaps, *range(flags - width, flags)]
+    room = list(itertools.accumulate(1 + (taper <= i < spans - taper) for i in range(spans)))
     for i in reversed(range(weight - 2)):
-        gates.insert(1 + (2 * i + 1) * (2 * flags - 1) // (2 * weight - 4), DATA)
+        gates.insert(1 + bisect.bisect(room, (2 * i + 1) * room[-1] // (2 * weight - 4)), DATA)
     return (DATA, *gates, DATA)
 
 
 @lru_cache(maxsize=256)
 def _least_safe_helix(demand: Demand) -> Pattern | None:
-    low, high, found = demand.weight // 5, 3 * demand.weight, None
-    while high - low > 1 + demand.weight // 32:
-        flags = (low + high) // 2
-        helix = _helix(demand.weight, flags, demand.reach)
-        if is_safe(helix, demand):
-            high, found = flags, helix
-        else:
-            low = flags
+    high, found = 3 * demand.weight, None
+    for taper in (2 * demand.reach, demand.reach // 2):
+        low = demand.weight // 5
+        flags = high - 1 if found else demand.weight
+        while high - low > 1 + demand.weight // 64:
+            helix = _helix(demand.weight, flags, demand.reach, taper)
+            if is_safe(helix, demand):
+                high, found = flags, helix
+            else:
+                low = flags
+            flags = (low + high) // 2
     return found
 
 
@@ -151,19 +182,40 @@ def _fenced(demand: Demand) -> Pattern:
     return tuple(gates)
 
 
+class _Move(NamedTuple):
+    """A pattern in a walk. The flags' gates part the ancilla's time into spans.
+
+    Attributes:
+        data: The span of each data gate.
+        flags: For each flag, which two of the flags' gates are its own.
+    """
+
+    cost: float
+    data: Indices
+    flags: Indices
+
+
+def _cut_size(demand: Demand, flags: int, work: int) -> int | None:
+    """The most faults in the cuts that a walk can afford, unless that is too few to guide it."""
+    spans = 2 * flags + 1
+    totals = itertools.accumulate(math.comb(spans, i) for i in range(demand.reach))
+    size = sum(total <= min(_MOST_CUTS, work // (20 * spans)) for total in totals) - 1
+    is_useful = size >= min(_LEAST_CUT_SIZE, demand.reach - 1)
+    return size if is_useful and flags and demand.is_light else None
+
+
 class _Cuts:
     """A quick estimate of the hooks of all patterns with so many flags, which guides a walk.
 
-    The flags' gates part the ancilla's time into spans. A cut puts one fault in each of a few
-    spans, or two in one. In the walk, a pattern is the span of each data gate and the two gates of
-    each flag.
+    A cut puts one fault in each of up to size spans, or two in one, and one on each flag that would
+    fire. It leaves the data gates of some spans on one side, and the rest on the other.
     """
 
-    def __init__(self, demand: Demand, flags: int) -> None:
+    def __init__(self, demand: Demand, flags: int, size: int) -> None:
         spans = 2 * flags + 1
         chosen = np.zeros((spans, 1), np.int8)
         for span in range(spans):
-            more = chosen[:, chosen.sum(axis=0) < self.most_faults(demand, flags)]
+            more = chosen[:, chosen.sum(axis=0, dtype=np.int8) < size]
             more[span] = 1
             chosen = np.hstack([chosen, more])
         chosen = np.hstack([chosen, 2 * np.eye(spans, dtype=np.int8)])
@@ -174,55 +226,44 @@ class _Cuts:
         heaviest = (demand.weight + demand.mixed * self._faults) // 2
         self._heaviest = np.minimum(heaviest, demand.reach).astype(np.int8)
 
-    @staticmethod
-    def most_faults(demand: Demand, flags: int) -> int:
-        totals = itertools.accumulate(math.comb(2 * flags + 1, i) for i in range(demand.reach))
-        return sum(total <= _MOST_CUTS for total in totals) - 1
-
-    def _cost(self, excess: np.ndarray) -> Indices:
-        return np.asarray(_COSTS.take(excess + 1, mode="clip").sum(axis=-1))
-
-    def moves(self, data: Indices, flags: Indices) -> tuple[Iterator["_Move"], int]:
-        """The patterns that move one data gate or swap the gates of two flags, the least costly
-        first, and the work that it took to rank them."""
+    def moves(self, data: Indices, flags: Indices, work: Work) -> Iterator[_Move]:
+        """The patterns that move one data gate or swap gates of two flags, the cheapest first."""
         sides = self._reached[:, data].sum(axis=1, dtype=np.int8)
         fired = self._flipped[flags[:, 0]] ^ self._flipped[flags[:, 1]]
         faults = self._faults + fired.sum(axis=0, dtype=np.int8)
-        excess = np.minimum(sides.min(axis=0), self._heaviest) - faults
-
+        excess = np.minimum(np.minimum(*sides), self._heaviest) - faults
         # The first and last data gates stay, and no span fills up: a cut is one hook of many there.
         held = np.bincount(data)[1:-1]
         sources = 1 + np.flatnonzero(held)
-        targets = 1 + np.flatnonzero(held <= held.sum() // len(held) + (held.sum() < len(held)))
-        near = np.flatnonzero(excess >= -1)
+        targets = 1 + np.flatnonzero(held <= max(1, held.sum() // len(held)))
+        first, second = np.triu_indices(len(flags), 1)
+        # A move of a data gate changes an excess by at most 1, and a swap by at most 2.
+        near, nearish = np.flatnonzero(excess >= -1), np.flatnonzero(excess >= -2)
+        shifts = len(sources) * len(targets)
+        entries = shifts * len(near) + 2 * len(first) * len(nearish)
+        work.spend(500_000 + 3 * len(excess) * (len(data) + len(flags)) + 8 * entries)
+
         reached = self._reached[:, :, near]
         moved = sides[:, None, None, near] - reached[:, sources, None] + reached[:, None, targets]
-        moved = np.minimum(moved.min(axis=0), self._heaviest[near]) - faults[near]
-
-        near, (first, second) = np.flatnonzero(excess >= -2), np.triu_indices(len(flags), 1)
-        ends, fired = self._flipped[:, near][flags], fired[:, near]
+        moved = np.minimum(np.minimum(*moved), self._heaviest[near]) - faults[near]
+        ends, fired = self._flipped[:, nearish][flags], fired[:, nearish]
         joined = ends[first, :1] ^ ends[second]
-        swapped = (excess[near] + fired[first] + fired[second])[:, None] - joined
+        swapped = (excess[nearish] + fired[first] + fired[second])[:, None] - joined
         swapped -= joined ^ (fired[first] ^ fired[second])[:, None]
-        costs = np.r_[self._cost(moved).ravel(), self._cost(swapped).ravel()]
-
-        def ranked() -> Iterator[_Move]:
-            spans = moved.shape[1]
-            for move in np.argsort(costs, kind="stable").tolist():
-                new_data, new_flags = data.copy(), flags.copy()
-                if move < len(sources) * spans:
-                    new_data[np.argmax(data == sources[move // spans])] = targets[move % spans]
-                else:
-                    pair, end = divmod(move - len(sources) * spans, 2)
-                    i, j = first[pair], second[pair]
-                    new_flags[i, 1], new_flags[j, end] = flags[j, end], flags[i, 1]
-                yield int(costs[move]), new_data, new_flags
-
-        work = 200_000 + len(excess) * (len(data) + len(flags)) + 4 * (moved.size + swapped.size)
-        return ranked(), work
-
-
-_Move = tuple[int, Indices, Indices]
+        costs = np.concatenate(
+            [_COSTS.take(each + 1, mode="clip").sum(axis=-1).ravel() for each in (moved, swapped)]
+        )
+        for index in np.argsort(costs, kind="stable").tolist():
+            work.spend(50_000)
+            move = _Move(int(costs[index]), data.copy(), flags.copy())
+            if index < shifts:
+                source, target = divmod(index, len(targets))
+                move.data[np.argmax(data == sources[source])] = targets[target]
+            else:
+                pair, end = divmod(index - shifts, 2)
+                i, j = first[pair], second[pair]
+                move.flags[i, 1], move.flags[j, end] = flags[j, end], flags[i, 1]
+            yield move
 
 
 def _joined(data: Indices, flags: Indices) -> Pattern:
@@ -238,23 +279,25 @@ def least_dangerous(demand: Demand, count: int, work: int) -> Pattern:
     """The best pattern with count flags that a walk finds within the work. From a helix, each step
     goes to the best neighbour that is new."""
     best = _helix(demand.weight, count, demand.reach)
-    if not count or demand.weight > _MOST_WALKED_WEIGHT:
+    size = _cut_size(demand, count, work)
+    if size is None:
         return best
     is_flag = np.array(best) != DATA
-    data = np.cumsum(is_flag)[~is_flag]
     flags = np.argsort(np.array(best)[is_flag], kind="stable").reshape(-1, 2)
-    cuts, seen, least, patience = _Cuts(demand, count), set(), math.inf, _PATIENCE
-    while work > 0 and patience:
-        moves, spent = cuts.moves(data, flags)
-        work, patience = work - spent, patience - 1
-        for cost, data, flags in moves:  # noqa: B007
-            if (pattern := _joined(data, flags)) not in seen:
+    move = _Move(math.inf, np.cumsum(is_flag)[~is_flag], flags)
+    cuts, seen, left = _Cuts(demand, count, size), set(), Work(work)
+    least, patience = move.cost, _PATIENCE
+    with contextlib.suppress(OutOfWork):
+        while patience:
+            for move in cuts.moves(move.data, move.flags, left):  # noqa: B020
+                if (pattern := _joined(move.data, move.flags)) not in seen:
+                    break
+            else:
                 break
-        else:
-            break
-        seen.add(pattern)
-        if cost < least:
-            best, least, patience = pattern, cost, _PATIENCE
+            seen.add(pattern)
+            patience -= 1
+            if move.cost < least:
+                best, least, patience = pattern, move.cost, _PATIENCE
     return best
 
 
@@ -265,16 +308,16 @@ def safe_pattern(demand: Demand, work: int) -> Pattern:
     if demand.reach < 2:
         return (DATA,) * w
     # Heavy stabilizers share the helix of a round weight. Dropping data gates keeps it safe.
-    step = 1 if w <= 32 else 1 << w.bit_length() - 3
+    step = 1 if w <= _MOST_OWN_WEIGHT else 1 << w.bit_length() - 3
     helix = _least_safe_helix(Demand(-(-w // step) * step, demand.distance, demand.mixed))
     if helix is None:
         return _fenced(demand)
     dropped = set([i for i, gate in enumerate(helix) if gate == DATA][w:])
     best = tuple(gate for i, gate in enumerate(helix) if i not in dropped)
     low, high = w // 5, flag_count(best)
-    while high - low > 1:
+    while high - low > 1 and w <= _MOST_OWN_WEIGHT:
         count = (low + high) // 2
-        if _Cuts.most_faults(demand, count) < min(4, demand.reach - 1):
+        if _cut_size(demand, count, work) is None:
             high = count
         elif is_safe(pattern := least_dangerous(demand, count, work), demand):
             high, best = count, pattern
@@ -303,10 +346,11 @@ class Hooks:
     dangerous: int
 
 
-def _silent_sets(pattern: Pattern, demand: Demand, most: int) -> tuple[Limbs, Indices] | None:
+def _silent_sets(pattern: Pattern, demand: Demand, most: int, work: Work) -> tuple[Limbs, Indices]:
     """The hook and the size of each set of up to most faults that fires no flag.
 
-    Bit i of a hook is the stabilizer's Pauli at data gate i, and bit 32 + i is another Pauli there.
+    Bit i of a hook is the stabilizer's Pauli at data gate i, and if the demand is mixed then bit
+    32 + i is another Pauli there.
     """
     hooks, fired, sizes = np.zeros(1, np.uint64), np.zeros(1, np.int64), np.zeros(1, np.int64)
     done = 0
@@ -320,11 +364,10 @@ def _silent_sets(pattern: Pattern, demand: Demand, most: int) -> tuple[Limbs, In
         rest = (1 << demand.weight) - (1 << done)
         faults = [rest] if rest else []
         if demand.mixed and gate == DATA:
-            other = 1 << _MOST_HOOK_WEIGHT + done - 1
+            other = 1 << _HALF + done - 1
             faults += [rest | other, rest | other | 1 << done - 1]
         grown = sizes + (fired != opened) < most
-        if len(sizes) + len(faults) * int(grown.sum()) > _MOST_FAULT_SETS:
-            return None
+        work.spend(20 * (len(sizes) + len(faults) * int(grown.sum())))
         hooks = np.concatenate([hooks, *(hooks[grown] ^ np.uint64(fault) for fault in faults)])
         fired = np.concatenate([fired, *[fired[grown] ^ opened] * len(faults)])
         sizes = np.concatenate([sizes, *[sizes[grown] + 1] * len(faults)])
@@ -332,14 +375,17 @@ def _silent_sets(pattern: Pattern, demand: Demand, most: int) -> tuple[Limbs, In
 
 
 @lru_cache(maxsize=256)
-def hooks_of(pattern: Pattern, demand: Demand) -> Hooks | None:
-    """None if they are too many to list."""
+def hooks_of(pattern: Pattern, demand: Demand, work: int) -> Hooks | None:
+    """The hooks, unless they are too many to list with this much work. The demand is light."""
     w, most = demand.weight, max(demand.reach - 1, min(2, demand.reach))
-    is_small = w <= _MOST_HOOK_WEIGHT and flag_count(pattern) < 63
-    sets = _silent_sets(pattern, demand, most) if is_small else None
-    if sets is None:
+    if flag_count(pattern) >= 63:
         return None
-    every, shift, one = np.uint64((1 << w) - 1), np.uint64(_MOST_HOOK_WEIGHT), np.uint64(1)
+    try:
+        hooks, faults = _silent_sets(pattern, demand, most, Work(min(work, _MOST_LISTING_WORK)))
+    except OutOfWork:
+        return None
+    every, one = np.uint64((1 << w) - 1), np.uint64(1)
+    shift = np.uint64(_HALF if demand.mixed else w)
 
     def standard(hooks: Limbs) -> Limbs:
         return hooks ^ (hooks & one) * every
@@ -348,7 +394,6 @@ def hooks_of(pattern: Pattern, demand: Demand) -> Hooks | None:
         both = [np.bitwise_count((own | hooks >> shift) & every) for own in (hooks, ~hooks)]
         return np.minimum(*both).astype(np.int64)
 
-    hooks, faults = sets
     spare = weights(hooks) - faults
     kept = ((spare > 0) & (faults < demand.distance)) | ((spare == 0) & (faults == 2))
     hooks, faults = standard(hooks[kept]), faults[kept]
@@ -358,7 +403,7 @@ def hooks_of(pattern: Pattern, demand: Demand) -> Hooks | None:
     ways = np.bincount(which[faults == fewest[which]], minlength=len(distinct))
 
     needed = np.ones(len(distinct), bool)
-    errors = [1, 1 << _MOST_HOOK_WEIGHT, 1 << _MOST_HOOK_WEIGHT | 1][: 3 if demand.mixed else 1]
+    errors = [1, 1 << _HALF, 1 << _HALF | 1][: 3 if demand.mixed else 1]
     for error, i in itertools.product(errors, range(w if len(distinct) else 0)):
         near = standard(distinct ^ np.uint64(error << i))
         at = np.searchsorted(distinct, near) % len(distinct)
@@ -368,8 +413,8 @@ def hooks_of(pattern: Pattern, demand: Demand) -> Hooks | None:
 
     hooks = distinct[rows]
     marks = (hooks ^ hooks << one) & every | hooks >> shift << np.uint64(w)
-    bits = marks[:, None] >> np.arange(2 * w, dtype=np.uint64) & one
-    terms = np.sort(np.where(bits, np.arange(2 * w), 2 * w), axis=1)
+    places = np.arange(2 * w if demand.mixed else w)
+    terms = np.sort(np.where(marks[:, None] >> places.astype(np.uint64) & one, places, 2 * w))
     width = int(np.bitwise_count(marks).max(initial=1))
     dangerous = int((needed & is_dangerous).sum())
     return Hooks(pattern, terms[:, :width], fewest[rows], ways[rows], dangerous)

@@ -21,12 +21,14 @@ import numpy as np
 
 from qds_stim import paulis
 from qds_stim.bits import Bits, Indices, to_ints
-from qds_stim.circuits.completions import UNSAFE, Completions, OutOfWork, Work, sectors, tables_for
+from qds_stim.circuits.completions import UNSAFE, Completions, sectors, tables_for
 from qds_stim.circuits.flag_patterns import (
     DATA,
     Demand,
     Hooks,
+    OutOfWork,
     Pattern,
+    Work,
     flag_count,
     hooks_of,
     least_dangerous,
@@ -43,6 +45,7 @@ _WORK = 10**9  # for the orders of one plan, and about as much again for its pat
 _MOST_QUICK_DISTANCE, _SLOW_FACTOR = 5, 8  # past that distance, the work is so many times more
 _MOST_LISTED_WEIGHT = 6  # up to which every order is tried
 _RESTARTS, _DRAWS = 20, 64  # each descent starts from the best of so many random orders
+_MORE_ORDERS = 5  # compared with the first that keeps the distance
 
 
 @dataclass(frozen=True)
@@ -79,12 +82,17 @@ class FlagChoice:
         return 1 + max(most_open(order.pattern) for order in self.orders)
 
 
-class _Score(NamedTuple):
-    """Of an order. Tuples sort with the best first."""
+class _Scored(NamedTuple):
+    """Tuples sort with the best first.
+
+    Attributes:
+        cost: The ways in which d faults make a logical error with a hook of this order, plus 1,
+            times the delay of its gates in a schedule. Both make a memory fail more often.
+    """
 
     unsafe_hooks: int
-    risk: int
-    delay: int
+    cost: int
+    order: tuple[int, ...]
 
 
 @lru_cache(maxsize=64)
@@ -123,11 +131,10 @@ class _Orders:
         self._free = free[self.qubits]
         x, z = np.split(row.astype(np.int64), 2)
         self.paulis = (x + 2 * z - 1)[self.qubits]
-        factors = [
-            (table, *(table.classes[(self.paulis + i) % 3, self.qubits] for i in (0, 1)))
-            for table in tables
+        own, other = (self.paulis, self.qubits), ((self.paulis + 1) % 3, self.qubits)
+        self._factors = [
+            (t, t.classes[own], t.classes[other]) for t in tables if t.classes[own].any()
         ]
-        self._factors = [(table, own, other) for table, own, other in factors if own.any()]
 
     def _classes(self, terms: Indices, orders: Indices) -> Iterator[tuple[Completions, np.ndarray]]:
         """In each table that sees them, the class of each hook under each order."""
@@ -139,7 +146,7 @@ class _Orders:
                 classes ^= values[column]
             yield table, classes
 
-    def _best(self, hooks: Hooks, orders: Indices, work: Work) -> tuple[_Score, Indices]:
+    def _best(self, hooks: Hooks, orders: Indices, work: Work) -> _Scored:
         is_counted = all(table.counts_ways for table, *_ in self._factors)
         terms = hooks.terms if is_counted else hooks.terms[: hooks.dangerous]
         each = 2 * terms.size + 4 * len(terms) + 20 * len(self.qubits)
@@ -149,28 +156,28 @@ class _Orders:
             risks = table.risks(classes, hooks.faults[: len(terms)], work)
             unsafe += (risks[: hooks.dangerous] == UNSAFE).sum(axis=0)
             risk += hooks.ways[: len(terms)] @ (risks & UNSAFE - 1)
-        delay = _ends(hooks.pattern, self._free[orders]).sum(axis=1)
-        best = np.lexsort((delay, risk, unsafe))[0]
-        return _Score(int(unsafe[best]), int(risk[best]), int(delay[best])), orders[best]
+        delay = (_ends(hooks.pattern, self._free[orders]) - self._free[0]).sum(axis=1)
+        costs = (np.minimum(risk, UNSAFE) + 1) * delay
+        best = np.lexsort((costs, unsafe))[0]
+        return _Scored(int(unsafe[best]), int(costs[best]), tuple(orders[best].tolist()))
 
-    def find(self, hooks: Hooks, work: Work) -> Indices | None:
-        """An order that keeps the distance, by steepest descents. The nearer they come to one, the
-        more of them are made."""
+    def safe_orders(self, hooks: Hooks, work: Work) -> Iterator[_Scored]:
+        """Orders that keep the distance, each at the end of a steepest descent. The nearer that
+        descents come to the first one, the more of them are made."""
         weight, nearest = len(self.qubits), math.inf
         with contextlib.suppress(OutOfWork):
             for descents, orders in enumerate(_starts(weight), 1):
-                score, order = self._best(hooks, orders, work)
-                while weight > _MOST_LISTED_WEIGHT:
-                    better, order = self._best(hooks, order[_neighbours(weight)], work)
-                    if better == score:
-                        break
-                    score = better
-                if not score.unsafe_hooks:
-                    return order
-                nearest = min(nearest, score.unsafe_hooks)
+                last, best = None, self._best(hooks, orders, work)
+                while weight > _MOST_LISTED_WEIGHT and best != last:
+                    last, best = (
+                        best,
+                        self._best(hooks, np.take(best.order, _neighbours(weight)), work),
+                    )
+                if not best.unsafe_hooks:
+                    yield best
+                nearest = min(nearest, best.unsafe_hooks)
                 if nearest * descents > _RESTARTS:
-                    break
-        return None
+                    return
 
     def work_to_add(self, hooks: Hooks) -> float:
         faults = hooks.faults[: hooks.dangerous]
@@ -195,19 +202,21 @@ class _Search:
         self._classes = [to_ints(pauli) for pauli in classes]
         self._rows, self._free = rows, np.zeros(code.n, np.int64)
         self.work = _WORK * (_SLOW_FACTOR if distance > _MOST_QUICK_DISTANCE else 1)
-        self._walk = self.work // (5 * len(set(self._demands)))
-        self._latest: dict[Demand, int] = {}
+        walks = sum(4 + demand.weight // 3 for demand in set(self._demands) if demand.is_light)
+        self._walk = self.work // max(1, walks)
+        self._latest: dict[bool, tuple[int, int]] = {}
 
     def __iter__(self) -> Iterator[FlaggedOrder]:
-        left, shares = self.work, sum(demand.weight**2 for demand in self._demands)
-        for row, demand in zip(self._rows, self._demands, strict=True):
+        shares = [d.weight if d.is_light else 1 for d in self._demands]
+        left, total = self.work, sum(shares)
+        for row, demand, share in zip(self._rows, self._demands, shares, strict=True):
             # Most need less than their share, so each may take three times that.
-            allowed = max(0, min(left, 3 * left * demand.weight**2 // shares))
+            allowed = max(0, min(left, 3 * left * share // total))
             orders, work = _Orders(row, self.tables, self._free), Work(allowed)
             order, pattern = self._paired(orders, demand), (DATA,) * demand.weight
             if order is None:
                 order, pattern = self._fewest_flags(orders, demand, work)
-            left, shares = left - allowed + work.left, shares - demand.weight**2
+            left, total = left - allowed + work.left, total - share
             qubits = orders.qubits[order]
             self._free[qubits] = _ends(pattern, self._free[qubits])
             yield FlaggedOrder(tuple(qubits.tolist()), pattern)
@@ -222,31 +231,34 @@ class _Search:
         return order if not demand.mixed and hooks <= {0, *own} else None
 
     def _fewest_flags(self, orders: _Orders, demand: Demand, work: Work) -> tuple[Indices, Pattern]:
-        """Tries one flag fewer after a success and one more after a failure, from the number that
-        the last such stabilizer took. Each try has half of the work that is left."""
+        """Tries one flag fewer after a success and one more after a failure, and then bisects. It
+        starts from as many flags to a qubit as the last stabilizer took. Each try has half of the
+        work that is left."""
         safe, found = safe_pattern(demand, self._walk), None
-        low, high = 0, flag_count(safe) if self.tables else -1
-        count = self._latest.get(demand, high // 2)
-        while low <= count <= high:
-            is_safe = count == flag_count(safe)
-            hooks = hooks_of(
-                safe if is_safe else least_dangerous(demand, count, self._walk), demand
-            )
-            share, order = Work(work.left // 2), None
-            work.left -= share.left
-            if hooks and orders.work_to_add(hooks) <= 2 * work.left:
-                order = orders.find(hooks, share)
-            work.left += share.left
-            if hooks and order is not None:
-                found, high, count = (hooks, order), count - 1, count - 1
+        low, high = 0, flag_count(safe) if self.tables and demand.is_light else -1
+        flags, weight = self._latest.get(demand.mixed, (high, demand.weight))
+        count, tries = min(high, flags * demand.weight // weight), 0
+        while low <= high:
+            is_fewer = count < flag_count(safe)
+            pattern = least_dangerous(demand, count, self._walk) if is_fewer else safe
+            hooks = hooks_of(pattern, demand, self._walk)
+            work.kept = work.left // 2
+            can_add = hooks and orders.work_to_add(hooks) <= work.left
+            more = orders.safe_orders(hooks, work) if hooks and can_add else iter(())
+            if hooks and (first := next(more, None)):
+                found, high = (hooks, first, more), count - 1
             else:
-                low = count = count + 1
-        self._latest[demand] = flag_count(found[0].pattern if found else safe)
+                low = count + 1
+            tries += 1
+            count = min(max(count, low), high) if tries == 1 else (low + high + 1) // 2
+        self._latest[demand.mixed] = flag_count(found[0].pattern if found else safe), demand.weight
         if not found:
             return np.arange(demand.weight), safe
-        work.left -= int(orders.work_to_add(found[0]))
-        orders.add(*found)
-        return found[1], found[0].pattern
+        (hooks, first, more), work.kept = found, 2 * work.left // 3
+        order = np.array(min([first, *itertools.islice(more, _MORE_ORDERS)]).order)
+        work.left -= int(orders.work_to_add(hooks))
+        orders.add(hooks, order)
+        return order, hooks.pattern
 
 
 def _distance(code: StabilizerCode, asked: int | None) -> tuple[int, bool]:
