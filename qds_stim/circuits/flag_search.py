@@ -37,7 +37,8 @@ from qds_stim.circuits.flag_patterns import (
 )
 from qds_stim.codes.distance import distance_bounds
 from qds_stim.codes.stabilizer_code import StabilizerCode
-from qds_stim.errors import InputError
+from qds_stim.errors import InputError, require_int
+from qds_stim.limits import MAX_TOTAL_WEIGHT
 from qds_stim.plans.plan import MeasurementPlan
 from qds_stim.progress import working
 
@@ -208,7 +209,7 @@ class _Search:
 
     def __iter__(self) -> Iterator[FlaggedOrder]:
         shares = [d.weight if d.is_light else 1 for d in self._demands]
-        left, total = self.work, sum(shares)
+        left, total, gates = self.work, sum(shares), 0
         for row, demand, share in zip(self._rows, self._demands, shares, strict=True):
             # Most need less than their share, so each may take three times that.
             allowed = max(0, min(left, 3 * left * share // total))
@@ -217,6 +218,8 @@ class _Search:
             if order is None:
                 order, pattern = self._fewest_flags(orders, demand, work)
             left, total = left - allowed + work.left, total - share
+            gates += len(pattern)
+            require_int("The number of gates in a round with flags", gates, 1, MAX_TOTAL_WEIGHT)
             qubits = orders.qubits[order]
             self._free[qubits] = _ends(pattern, self._free[qubits])
             yield FlaggedOrder(tuple(qubits.tolist()), pattern)
