@@ -116,7 +116,13 @@ def bare_gadget(stabilizer: Stabilizer) -> Gadget:
 
 def flag_gadget(stabilizer: Stabilizer, pattern: Pattern) -> Gadget:
     """One ancilla controls each Pauli in turn, and each flag twice. A flag's qubit is reset as the
-    flag opens and read as it closes, after which the next flag may have it."""
+    flag opens and read as it closes, after which the next flag may have it.
+
+    A flag takes CX in |0>, or CZ in |+> if most of the data does not take CX. A machine whose one
+    gate is CX then need not turn the ancilla between the data and the flags.
+    """
+    is_x = 2 * sum(pauli == "X" for pauli, _ in stabilizer.factors) >= len(stabilizer.factors)
+    reset, link, read = ("R", "CX", "M") if is_x else ("RX", "CZ", "MX")
     control, factors = ancilla(0), iter(stabilizer.factors)
     operations = [Operation("RX", (control,))]
     held: dict[int, int] = {}
@@ -126,11 +132,11 @@ def flag_gadget(stabilizer: Stabilizer, pattern: Pattern) -> Gadget:
             operations.append(Operation(f"C{pauli}", (control, qubit)))
         elif gate in held:
             qubit = held.pop(gate)
-            operations += [Operation("CX", (control, qubit)), Operation("M", (qubit,), Role.FLAG)]
+            operations += [Operation(link, (control, qubit)), Operation(read, (qubit,), Role.FLAG)]
         else:
             qubit = next(q for q in map(ancilla, itertools.count(1)) if q not in held.values())
             held[gate] = qubit
-            operations += [Operation("R", (qubit,)), Operation("CX", (control, qubit))]
+            operations += [Operation(reset, (qubit,)), Operation(link, (control, qubit))]
     return Gadget(stabilizer, (*operations, Operation("MX", (control,), Role.OUTCOME)))
 
 

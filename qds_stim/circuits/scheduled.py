@@ -23,7 +23,7 @@ def write_scheduled(
 
     The data is reset in the first step of the first round, and read in the last step of the last.
     """
-    weight = setting.plan.total_weight
+    weight = setting.plan.total_weight + 2 * sum(gadget.flags for gadget in gadgets)
     require_int("The total weight of a scheduled round", weight, 1, MAX_SCHEDULED_WEIGHT)
     d, machine = out.description, setting.rules.machine
     assert machine
