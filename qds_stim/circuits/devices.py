@@ -250,7 +250,13 @@ def _shown(value: object) -> str:
 
 
 def _number(key: str, value: object, most: float, reason: str = "") -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= value <= most:
+    # It is compared before it is converted, since TOML's integers can be too large for a float.
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or value < 0
+        or not value <= most
+    ):
         why = f", to be a probability{reason}" if reason else ""
         raise InputError(f"{key} must be a number from 0 to {most:g}{why}, not {_shown(value)}.")
     return abs(float(value))
