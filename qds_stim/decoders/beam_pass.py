@@ -115,8 +115,8 @@ class Workspace(NamedTuple):
 
     Attributes:
         flips, weights, hashes, scores: Of each state.
-        prospects: For each state of the step: its score without the credit for the faults that it
-            has taken from the group, the first fault that it may still take, and how many it has.
+        prospects: For each state of the step: the score from which it pays for faults, the first
+            fault of the group that it may still take, and how many it has taken.
         children: The score, the parent and the last fault of each candidate for the next step.
         table: Finds a state by its hash.
         buckets: Counts the children by score.
@@ -229,8 +229,11 @@ def _advance(
         chunk = np.int64(sweep.chunk_starts[step])
         size = CHUNK * (np.int64(sweep.chunk_starts[step + _ONE]) - chunk)
 
-        # Penalties rise. A state that already agrees with the detector goes on with no fault.
+        # Penalties rise. A state that already agrees with the detector goes on with no fault. One
+        # that is behind by its penalties alone may be waiting for a large fault, so it can pay for
+        # as much as its weight allows.
         best, made = np.int64(_NEVER), np.int64(0)
+        leading, leading_weight = np.int64(scores[U(first)]), rough_log(weights[U(first)])
         for a in range(U(first), U(first + count)):
             score = np.int64(scores[a])
             for w in range(limbs):
@@ -240,10 +243,12 @@ def _advance(
                     score -= sweep.rises[U(near_rows[step, w] + count_ones(near[step, w] & below))]
                     left &= left - _ONE
             agrees = np.int64((flips[a, limb] ^ seen[0, limb]) & bit == 0)
-            scores[a], prospects[a, 0], prospects[a, 1], prospects[a, 2] = score, score, 0, 0
+            leading = score if a == U(first) else leading
+            prospects[a, 0] = max(score, leading + rough_log(weights[a]) - leading_weight)
+            scores[a], prospects[a, 1], prospects[a, 2] = score, 0, 0
             children[U(made), 0], children[U(made), 1], children[U(made), 2] = score, a, -1
             made, best = made + agrees, max(best, score if agrees else _NEVER)
-        floor, dropped, plain_floor = best - margin, _NEVER, scores[U(first)] - margin
+        floor, dropped, plain_floor = best - margin, _NEVER, leading - margin
 
         # Each state takes one fault. If it may take more, the result joins the end of the queue.
         end, last = U(first + count), U(first + count + 4 * max(width, 32))

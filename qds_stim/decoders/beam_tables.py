@@ -35,9 +35,10 @@ _KEPT_BITS = 24  # of a probability, which leaves out what the order of the mode
 # A detector that is left unexplained costs _SHARE * log(P_even / P_odd) / size ** _POWER. P_odd is
 # the chance that the faults still to come flip it, and size is how many detectors they flip on
 # average, since they pay once for all of them. These values lost the fewest shots for a given time,
-# on the circuits of the benchmark. The share of a fault's cost is capped at _STEEPEST, or else the
-# large faults of a BCH plan would be explained too early, by several others.
-_SHARE, _POWER, _STEEPEST = 1.1, 0.45, 2.0
+# on the circuits of the benchmark. The penalties of a fault's detectors add up to at most
+# _OVERRATED more than its cost. Otherwise the large faults of a BCH plan would be explained too
+# early, by several others.
+_SHARE, _POWER, _OVERRATED = 1.1, 0.45, 9.0
 _TETHER = 0.3  # what it costs a detector, in faults of its own, to go a fault's length too early
 _STEADY = 1.2  # a penalty is left as it is within this factor, so that few states need rescoring
 _SMOOTHINGS = 40
@@ -240,7 +241,7 @@ def _fill_rows(sweep: Sweep, sizes: Indices, hopeless: float, sums: Floats, rows
     """Sets the masks, penalties and gains, from the last step back.
 
     For each slot, sums has the odds of the faults still to come, those odds times their sizes,
-    their least cost for a detector, and the penalty. hopeless is the penalty once none is left.
+    the cap on the penalty, and the penalty. hopeless is the penalty once none is left.
     """
     one, limbs = np.uint64(1), sweep.near.shape[1]
     for step in range(len(sweep.slots) - 1, -1, -1):
@@ -270,14 +271,14 @@ def _fill_rows(sweep: Sweep, sizes: Indices, hopeless: float, sums: Floats, rows
                         gain -= sweep.penalties[rows[slot]]
                         sums[slot, 0] += odds
                         sums[slot, 1] += odds * sizes[fault]
-                        sums[slot, 2] = min(sums[slot, 2], cost / sizes[fault])
+                        sums[slot, 2] = min(sums[slot, 2], (cost + _OVERRATED) / sizes[fault])
                 sweep.gains[fault], sweep.costs[fault] = gain, round(UNIT * cost)
                 sweep.highest_gains[step] = max(sweep.highest_gains[step], gain)
         for row in range(start, count):
             slot = rows[len(sums) + row - start]
             total, size = sums[slot, 0], sums[slot, 1] / sums[slot, 0]
             penalty = -_SHARE * np.log(np.tanh(total)) / size**_POWER
-            penalty = min(penalty, _STEEPEST * sums[slot, 2], hopeless)
+            penalty = min(penalty, sums[slot, 2], hopeless)
             if slot == own or not 1 / _STEADY < penalty / sums[slot, 3] < _STEADY:
                 sums[slot, 3] = penalty
                 sweep.rises[row] = sweep.penalties[row] - round(UNIT * penalty)
