@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import json
 from pathlib import Path
 
 import pytest
@@ -102,27 +103,56 @@ VERSION_2 = {
         1.56e-2,
     ),
 }
+VERSION_3 = {
+    "steane_none_flag": (
+        "--code steane --experiment memory --rounds 3 --noise circuit --p 3e-3 --extraction flag",
+        5.51e-3,
+    ),
+    "five_qubit_none_flag_sd6": (
+        "--code five_qubit --experiment memory --rounds 2 --noise sd6 --p 1e-3 --extraction flag "
+        "--max_ancillas 4",
+        1.97e-2,
+    ),
+    "steane_bch1_flag_memory_z_si1000": (
+        "--code steane --sm bch:1 --split_css --experiment memory_z --rounds 2 --noise si1000 "
+        "--p 1e-3 --extraction flag",
+        3.13e-3,
+    ),
+    "bacon_shor3_none_memory_x": (
+        "--code bacon_shor:3 --experiment memory_x --rounds 2 --noise circuit --p 5e-3 "
+        "--extraction flag",
+        9.45e-3,
+    ),
+    "toric3_given_memory_z_sd6": (
+        "--code toric:3 --sm given --experiment memory_z --rounds 2 --noise sd6 --p 1e-3 "
+        "--extraction bare",
+        1.28e-3,
+    ),
+}
+SAMPLES = [
+    pytest.param(version, name, *sample, id=name)
+    for version, samples in ((2, VERSION_2), (3, VERSION_3))
+    for name, sample in samples.items()
+]
 
 
-@pytest.mark.parametrize("name", VERSION_2)
-def test_the_flags_of_version_2_write_the_same_circuit(cli, name):
-    """Stored statistics resume only while they do."""
-    released = stim.Circuit.from_file(RELEASED / "v2" / f"{name}.stim")
-    assert "qds_stim=2;" in str(released)
-    assert stim.Circuit(cli(f"generate {VERSION_2[name][0]}")).approx_equals(released, atol=1e-15)
+@pytest.mark.parametrize(("version", "name", "flags", "rate"), SAMPLES)
+def test_a_later_sample_is_written_the_same_and_keeps_its_rate(cli, version, name, flags, rate):
+    """Stored statistics resume only while the same flags write the same circuit."""
+    released = stim.Circuit.from_file(RELEASED / f"v{version}" / f"{name}.stim")
+    assert f"qds_stim={version};" in str(released)
+    assert stim.Circuit(cli(f"generate {flags}")).approx_equals(released, atol=1e-15)
+    records = released.compile_sampler(seed=1).sample(40_000)
+    decoder = "qds-matching" if "schedule=interleaved" in str(released) else "qds-exact"
+    result = qds.decode_records(released, records, decoder)
+    assert is_plausible(result.failed.sum(), int((~result.discarded).sum()), rate)
 
 
-@pytest.mark.parametrize("name", VERSION_2)
-def test_a_circuit_of_version_2_keeps_its_rate(name):
-    circuit = stim.Circuit.from_file(RELEASED / "v2" / f"{name}.stim")
-    result = qds.decode_records(
-        circuit, circuit.compile_sampler(seed=1).sample(40_000), "qds-exact"
-    )
-    assert is_plausible(result.failed.sum(), int((~result.discarded).sum()), VERSION_2[name][1])
-
-
-def test_released_records_decode_as_they_did(cli):
-    stem = RELEASED / "v2" / "steane_bch1_memory_z_si1000"
+@pytest.mark.parametrize(
+    "name", ["v2/steane_bch1_memory_z_si1000", "v3/steane_bch1_flag_memory_z_si1000"]
+)
+def test_released_records_decode_as_they_did(cli, name):
+    stem = RELEASED / name
     for suffix in ("stim", "01"):
         Path(f"run.{suffix}").write_bytes(stem.with_suffix(f".{suffix}").read_bytes())
     cli("decode run.stim run.01 --decoder qds-exact --out run.csv")
@@ -130,3 +160,24 @@ def test_released_records_decode_as_they_did(cli):
     width = released[0].count(",") + 1  # later releases may add columns after these
     rows = [line.split(",")[:width] for line in Path("run.csv").read_text().splitlines()]
     assert rows == [line.split(",") for line in released]
+
+
+FLAGGED = json.loads((RELEASED / "v3" / "digests.json").read_text())
+
+
+def flagged_digest(case):
+    code, sm, *split = case.split()
+    plan, written = plan_of(code, sm, bool(split)), hashlib.sha256()
+    noises = [qds.CircuitNoise.from_p(1e-3), qds.StandardNoise.sd6(1e-3)]
+    noises += [qds.StandardNoise.si1000(1e-3), qds.Device.ion_chain(1e-3)]
+    for noise in noises[: 4 if plan.code.n < 10 else 1]:
+        for most in (None, 4) if noise.rules.is_scheduled else (None,):
+            text = circuit_text(plan, noise, "memory", 2, "flag", None, max_ancillas=most)
+            written.update(text.encode())
+    return written.hexdigest()[:16]
+
+
+@pytest.mark.parametrize("case", FLAGGED)
+def test_flags_are_chosen_as_version_3_chose_them(case):
+    """The cases reach each way of judging hooks, and each source of patterns."""
+    assert flagged_digest(case) == FLAGGED[case]

@@ -73,3 +73,22 @@ def test_a_circuit_that_no_longer_matches_is_refused(old, new):
 
 def test_flattening_changes_nothing():
     assert np.array_equal(decode(str(CIRCUIT.flattened())), decode(str(CIRCUIT)))
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("1,1,1,1,1", "not one number for each position"),
+        ("1,1,1,1,1,x", "a number of flags"),
+        ("0,0,0,0,0,0", "all 0"),
+        ("1,1,1,1,2,0", "no longer match"),
+    ],
+)
+def test_flags_that_are_not_the_circuits_are_refused(flags, cause):
+    noise = qds.CircuitNoise.from_p(1e-3)
+    text = str(qds.memory_circuit(plan_of("steane", "none"), noise, rounds=1, extraction="flag"))
+    old, crc = re.search(r"\[(qds_stim=.*?);crc=(\w+)", text).groups()
+    new = old.replace("flags=1,1,1,1,1,1", f"flags={flags}")
+    edited = text.replace(old, new).replace(crc, f"{zlib.crc32(new.encode()):08x}")
+    with pytest.raises(qds.InputError, match=cause):
+        decode(edited, "qds-exact")
