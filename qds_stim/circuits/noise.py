@@ -48,6 +48,8 @@ class Noise(NoiseModel):
     def flip_probabilities(self, weights: Indices) -> Floats:
         """Returns how often readout errors flip the outcome of a stabilizer of each weight.
 
+        It raises no error of its own, since the rates were checked when the model was made.
+
         >>> import numpy as np
         >>> noise = PhenomenologicalNoise(p_data=0, p_meas=0.1)
         >>> noise.flip_probabilities(np.array([1, 2])).round(9)

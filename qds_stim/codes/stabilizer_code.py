@@ -77,6 +77,9 @@ class StabilizerCode:
 
         Any bivariate bicycle code is 'bb:L:M:A:B', where A and B are polynomials in x and y.
 
+        Raises:
+            InputError: If the name is unknown, or its size or polynomials give no code.
+
         >>> code = StabilizerCode.from_name("bb:6:6:x^3+y+y^2:y^3+x+x^2")
         >>> code.n, code.k
         (72, 12)
@@ -89,6 +92,9 @@ class StabilizerCode:
         cls, paulis: Iterable[str | stim.PauliString], *, gauge: bool = False, logicals: Any = None
     ) -> "StabilizerCode":
         """Returns the code of generators such as '-XZ_Y' or 'X0*Z4'. Dependent ones are allowed.
+
+        Raises:
+            InputError: If a string is malformed, or two anticommute and are not gauge operators.
 
         >>> StabilizerCode.from_paulis(["XXXX", "-Z0*Z1*Z2*Z3"]).generators
         ('+XXXX', '-ZZZZ')
@@ -104,6 +110,9 @@ class StabilizerCode:
     ) -> "StabilizerCode":
         """Returns the code of two 0/1 matrices: NumPy, SciPy-sparse or GF(2) arrays, or lists.
 
+        Raises:
+            InputError: If they are not 0/1 matrices of one width, or their rows give no code.
+
         >>> StabilizerCode.from_css([[1, 1, 1, 1]], [[1, 1, 0, 0], [0, 0, 1, 1]]).generators
         ('+XXXX', '+ZZII', '+IIZZ')
         """
@@ -116,6 +125,9 @@ class StabilizerCode:
     ) -> "StabilizerCode":
         """Returns the code of a 0/1 matrix [X|Z], of any type that `from_css` takes.
 
+        Raises:
+            InputError: If it is not a 0/1 matrix of even width, or its rows give no code.
+
         >>> StabilizerCode.from_matrix([[1, 1, 0, 0, 1, 1]]).generators
         ('+XYZ',)
         """
@@ -125,6 +137,9 @@ class StabilizerCode:
     @classmethod
     def from_qldpc(cls, code: Any, *, logicals: Any = None) -> "StabilizerCode":
         """Returns a code on qubits of the qldpc package: CSS or not, and subsystem or not.
+
+        Raises:
+            InputError: If it is no qldpc code, or is not on qubits.
 
         >>> import qldpc
         >>> gauge = [[1, 0, 1, 0], [0, 1, 0, 1]], [[1, 1, 0, 0], [0, 0, 1, 1]]
@@ -152,6 +167,9 @@ class StabilizerCode:
             layout: One of the values of `--code_layout`, for a file that could be read in two ways.
             gauge: Whether the rows are gauge operators.
             logicals: What `with_logicals` takes. It may be the same path.
+
+        Raises:
+            InputError: If the file cannot be read, holds no code, or could be read in two ways.
 
         >>> path = getfixture("tmp_path") / "four.txt"
         >>> _ = path.write_text("Hx = [1 1 1 1]\\nHz = [1 1 1 1]\\nLz = [1 0 0 1; 1 0 1 0]")

@@ -88,6 +88,9 @@ class MeasurementPlan:
         'given' measures every generator that the code came with, dependent ones too, in their
         order.
 
+        Raises:
+            InputError: If the name is unknown, the code cannot be split, or the plan is too large.
+
         >>> code = StabilizerCode.from_name("toric:3")
         >>> [MeasurementPlan.from_name(code, name).measurements for name in ("none", "given")]
         [16, 18]
@@ -104,6 +107,9 @@ class MeasurementPlan:
     def bch(cls, code: StabilizerCode, *, t: int, split_css: bool = False) -> "MeasurementPlan":
         """Returns the plan of the shortest BCH code that corrects t flips.
 
+        Raises:
+            InputError: If t is out of range, or the code cannot be split.
+
         >>> steane = StabilizerCode.from_name("steane")
         >>> MeasurementPlan.bch(steane, t=1, split_css=True).measurements
         12
@@ -113,6 +119,9 @@ class MeasurementPlan:
     @classmethod
     def repeat(cls, code: StabilizerCode, *, copies: int) -> "MeasurementPlan":
         """Returns the plan that measures all the generators, copies times over.
+
+        Raises:
+            InputError: If copies is out of range.
 
         >>> MeasurementPlan.repeat(StabilizerCode.from_name("steane"), copies=3).t
         1
@@ -124,6 +133,9 @@ class MeasurementPlan:
         cls, code: StabilizerCode, *, t: int, split_css: bool = False, seed: int = 0
     ) -> "MeasurementPlan":
         """Returns the reconstruction of Fujiwara's scheme, with its matrices drawn from the seed.
+
+        Raises:
+            InputError: If 2t is more than the generators that it encodes.
 
         >>> MeasurementPlan.fujiwara(StabilizerCode.from_name("steane"), t=1).measurements
         13
@@ -137,6 +149,9 @@ class MeasurementPlan:
         """Returns the plan of any 0/1 matrix of shape (l, N) and rank l.
 
         Column j selects the generators whose product is measured j-th.
+
+        Raises:
+            InputError: If the matrix has another shape or rank, or other entries.
 
         >>> code = StabilizerCode.from_paulis(["XXXX", "ZZZZ"])
         >>> MeasurementPlan.from_generator_matrix(code, [[1, 0, 1], [0, 1, 1]]).stabilizers
@@ -157,6 +172,9 @@ class MeasurementPlan:
     ) -> "MeasurementPlan":
         """Returns the plan that measures these Pauli strings, in order.
 
+        Raises:
+            InputError: If a string is no stabilizer of the code, or they do not span the group.
+
         >>> code = StabilizerCode.from_paulis(["XX", "ZZ"])
         >>> MeasurementPlan.from_stabilizers(code, ["YY", "XX"]).stabilizers
         ('-YY', '+XX')
@@ -171,6 +189,9 @@ class MeasurementPlan:
 
         layout='one_based' is for sparse strings whose qubits count from 1.
 
+        Raises:
+            InputError: If the file cannot be read, or `from_stabilizers` would refuse its lines.
+
         >>> path = getfixture("tmp_path") / "mine.txt"
         >>> _ = path.write_text("X0*X1\\nZZ\\nZZ")
         >>> MeasurementPlan.from_file(StabilizerCode.from_paulis(["XX", "ZZ"]), path).measurements
@@ -184,7 +205,10 @@ class MeasurementPlan:
         require_int("The plan's total weight", self.total_weight, 1, MAX_TOTAL_WEIGHT)
 
     def to_file(self, path: StrPath) -> None:
-        """Writes a plan file, atomically. Raises `InputError` if it cannot be written.
+        """Writes a plan file, atomically, and returns nothing.
+
+        Raises:
+            InputError: If it cannot be written.
 
         >>> path = getfixture("tmp_path") / "mine.txt"
         >>> MeasurementPlan.repeat(StabilizerCode.from_paulis(["XX", "ZZ"]), copies=2).to_file(path)
