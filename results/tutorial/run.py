@@ -10,7 +10,7 @@ from results import tools
 HERE = Path(__file__).parent
 TUTORIAL = HERE.parent.parent / "docs" / "tutorial.md"
 FIGURE_FLAGS = ("--per_round", "--per_time", "--crossing")
-SHOWN = r"```shell\nqds-stim ([^`]+)```\n\n!\[[^]]*\]\(\.\./results/tutorial/(\w+)/plot\.png\)"
+SHOWN = r"```sh\nqds-stim ([^`]+)```\n\n!\[[^]]*\]\(\.\./results/tutorial/(\w+)/plot\.png\)"
 
 
 def commands() -> dict[Path, list[str]]:
