@@ -354,7 +354,7 @@ def _nearest_rates(noise: NoiseModel) -> Noise:
     if isinstance(noise, Noise) and not noise.rules.is_scheduled:
         return noise
     kinds = ("gate", "reset", "readout", "data")
-    gate, reset, readout, data = (min(noise.rules.channel(kind).total, 0.5) for kind in kinds)
+    gate, reset, readout, data = (min(noise.rules.channel(kind, ()).total, 0.5) for kind in kinds)
     return CircuitNoise(p_gate=gate, p_reset=reset, p_meas=readout, p_data=data)
 
 
