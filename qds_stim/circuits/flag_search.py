@@ -46,6 +46,7 @@ _WORK = 10**9  # for the orders of one plan, and about as much again for its pat
 _MOST_QUICK_DISTANCE, _SLOW_FACTOR = 5, 8  # past that distance, the work is so many times more
 _MOST_LISTED_WEIGHT = 6  # up to which every order is tried
 _RESTARTS, _DRAWS = 20, 64  # each descent starts from the best of so many random orders
+_SINGLES = 4
 _MORE_ORDERS = 5  # compared with the first that keeps the distance
 
 
@@ -107,14 +108,20 @@ def _neighbours(weight: int) -> Indices:
 
 
 @lru_cache(maxsize=64)
-def _starts(weight: int) -> Indices:
-    """For each descent, the orders from whose best it starts."""
-    if weight <= _MOST_LISTED_WEIGHT:
-        return np.array([list(itertools.permutations(range(weight)))])
+def _draws(weight: int) -> Indices:
+    """Rows of random orders, of which the very first changes nothing."""
     rng = Random(0)
     keys = np.array([rng.random() for _ in range(_RESTARTS * _DRAWS * weight)])
     keys[:weight] = 0
     return np.argsort(keys.reshape(_RESTARTS, _DRAWS, weight), kind="stable")
+
+
+@lru_cache(maxsize=64)
+def _starts(weight: int) -> Indices:
+    """For each descent, the orders from whose best it starts."""
+    if weight <= _MOST_LISTED_WEIGHT:
+        return np.array([list(itertools.permutations(range(weight)))])
+    return _draws(weight)
 
 
 def _ends(pattern: Pattern, free: Indices) -> Indices:
@@ -136,6 +143,7 @@ class _Orders:
         self._factors = [
             (t, t.classes[own], t.classes[other]) for t in tables if t.classes[own].any()
         ]
+        self._counts_ways = all(table.counts_ways for table, *_ in self._factors)
 
     def _classes(self, terms: Indices, orders: Indices) -> Iterator[tuple[Completions, np.ndarray]]:
         """In each table that sees them, the class of each hook under each order."""
@@ -148,8 +156,7 @@ class _Orders:
             yield table, classes
 
     def _best(self, hooks: Hooks, orders: Indices, work: Work) -> _Scored:
-        is_counted = all(table.counts_ways for table, *_ in self._factors)
-        terms = hooks.terms if is_counted else hooks.terms[: hooks.dangerous]
+        terms = hooks.terms if self._counts_ways else hooks.terms[: hooks.dangerous]
         each = 2 * terms.size + 4 * len(terms) + 20 * len(self.qubits)
         work.spend(50_000 + len(self._factors) * (40_000 + each * len(orders)))
         unsafe, risk = np.zeros((2, len(orders)), np.int64)
@@ -163,22 +170,35 @@ class _Orders:
         return _Scored(int(unsafe[best]), int(costs[best]), tuple(orders[best].tolist()))
 
     def safe_orders(self, hooks: Hooks, work: Work) -> Iterator[_Scored]:
-        """Orders that keep the distance, each at the end of a steepest descent. The nearer that
-        descents come to the first one, the more of them are made."""
-        weight, nearest = len(self.qubits), math.inf
+        """Orders that keep the distance, for as long as the work lasts.
+
+        A large code cannot afford to judge many orders at once, but most of its orders are safe.
+        So it tries a few alone. The first has the least delay, which is all that such a table sees.
+        """
+        singles = () if self._counts_ways else _draws(len(self.qubits))[0, :_SINGLES]
         with contextlib.suppress(OutOfWork):
-            for descents, orders in enumerate(_starts(weight), 1):
-                last, best = None, self._best(hooks, orders, work)
-                while weight > _MOST_LISTED_WEIGHT and best != last:
-                    last, best = (
-                        best,
-                        self._best(hooks, np.take(best.order, _neighbours(weight)), work),
-                    )
-                if not best.unsafe_hooks:
-                    yield best
-                nearest = min(nearest, best.unsafe_hooks)
-                if nearest * descents > _RESTARTS:
-                    return
+            for tried, order in enumerate(singles):
+                if not (scored := self._best(hooks, order[None], work)).unsafe_hooks:
+                    yield scored
+                    if not tried:
+                        return
+                    break
+            yield from self._descents(hooks, work)
+
+    def _descents(self, hooks: Hooks, work: Work) -> Iterator[_Scored]:
+        """Each steepest descent that ends in a safe order. The nearer that they come to the first
+        one, the more of them are made."""
+        weight, nearest = len(self.qubits), math.inf
+        for descents, orders in enumerate(_starts(weight), 1):
+            last, best = None, self._best(hooks, orders, work)
+            while weight > _MOST_LISTED_WEIGHT and best != last:
+                near = np.take(best.order, _neighbours(weight))
+                last, best = best, self._best(hooks, near, work)
+            if not best.unsafe_hooks:
+                yield best
+            nearest = min(nearest, best.unsafe_hooks)
+            if nearest * descents > _RESTARTS:
+                return
 
     def work_to_add(self, hooks: Hooks) -> float:
         faults = hooks.faults[: hooks.dangerous]
