@@ -7,13 +7,14 @@ search. `beam_tables.py` prepares the model, and `beam_pass.py` has the kernel.
 
 import math
 import time
+from functools import partial
 
 import numpy as np
 import sinter
 
 from qds_stim.bits import Bytes, Flags, Floats, Limbs, limbs_to_bytes
 from qds_stim.decoders.beam_pass import Ladder, search_shots, workspace_for
-from qds_stim.decoders.beam_tables import CHUNK, UNIT, Sweep, sweep_of, typical_cost
+from qds_stim.decoders.beam_tables import UNIT, Sweep, sweep_of, typical_cost
 from qds_stim.decoders.interface import Remembered
 from qds_stim.error_models.fault_list import FaultList
 from qds_stim.warn import warn_once
@@ -31,24 +32,21 @@ _WIDE_LEVELS = (
 )
 _LENIENCY = 3.5  # what each level adds to the tolerance, since the next costs ten times as much
 _SECONDS = 0.2  # of one call of the kernel, during which Ctrl-C has to wait
-_MANY, _FEWEST_SHOTS = 0.1, 20  # at the limit, for a warning
+_MANY, _FEWEST_SHOTS = 0.1, 10  # at the limit, for a warning
 
 
 def _ladder(sweep: Sweep, wide: bool) -> Ladder:
     """Even the true state falls at each fault that costs more than its detectors' penalties. So
     the tolerance grows with the faults that are open at once, and with what they cost beyond those.
+    It is lower where faults are rare, since a few lost shots would there be most of the failures.
     Its factors send about one shot in ten to the second level, on the circuits of the benchmark."""
-    steps, real = (
-        np.arange(len(sweep.slots)),
-        np.flatnonzero((sweep.hashes != 0) & (sweep.odds < 1)),
-    )
-    odds, spans = sweep.odds[real], sweep.horizons - steps
-    groups = np.searchsorted(sweep.chunk_starts, real // CHUNK, "right") - 1
-    beyond = (2.0 * sweep.costs[real] + sweep.gains[real] - sweep.closing[groups]) / UNIT
-    faults, surplus = spans.mean() / len(steps) * np.array([odds.sum(), odds @ beyond.clip(0)])
+    real = np.flatnonzero((sweep.hashes != 0) & (sweep.odds < 1))
+    odds, spans = sweep.odds[real], sweep.horizons - np.arange(len(sweep.slots))
+    beyond = (2.0 * sweep.costs[real] + sweep.gains[:, 1].ravel()[real]) / UNIT
+    faults, surplus = spans.mean() / len(spans) * np.array([odds.sum(), odds @ beyond.clip(0)])
     margins, credits, widths, depths = np.array(_WIDE_LEVELS if wide else _LEVELS).T
     cost = typical_cost(odds)
-    tolerance = min(2.2 * surplus + 1.5 * faults - 2, 2.5 * cost)
+    tolerance = min(2.2 * surplus + 1.5 * faults - np.clip(cost - 3.7, 2, 4), 2.5 * cost)
     tolerances = tolerance + _LENIENCY * (np.arange(len(widths)) - wide)
     scores = np.rint(UNIT * np.array([cost * margins, cost * credits, tolerances])).astype(np.int64)
     return Ladder(
@@ -72,6 +70,7 @@ class CompiledBeam(sinter.CompiledDecoder):
         if self._sweep is not None:
             self._ladder = _ladder(self._sweep, wide)
         self._remembered = Remembered(self._decode, 8 * self._limbs + 1)
+        self._remembered_odds: dict[float, Remembered] = {}  # by their cap
         self._batch, self._shots, self._at_limit = 1, 0, 0
 
     def _run(
@@ -122,6 +121,12 @@ class CompiledBeam(sinter.CompiledDecoder):
         if self._sweep is None or not len(events):
             return predictions, np.full(len(events), np.inf)
         most = enough + 1e-3 if enough < math.inf else math.log(MOST_ODDS)
-        wider = Ladder(*(each[1:] for each in self._ladder[:-1]), self._ladder.block)
-        ladder = wider._replace(margins=wider.margins + round(UNIT * most), depths=wider.depths + 2)
-        return predictions, np.clip(self._run(events, ladder, answers)[1], 0, most)
+        odds = self._remembered_odds.setdefault(most, Remembered(partial(self._odds, most), 8))
+        return predictions, odds(events).view(np.float64)[:, 0]
+
+    def _odds(self, most: float, events: Bytes) -> Bytes:
+        margins, credits, widths, depths, tolerances = (each[1:] for each in self._ladder[:5])
+        margins, depths = margins + round(UNIT * most), depths + 2
+        ladder = Ladder(margins, credits, widths, depths, tolerances, self._ladder.block)
+        answers = self._remembered(events)[:, :-1].copy().view(np.uint64)
+        return np.clip(self._run(events, ladder, answers)[1], 0, most)[:, None].view(np.uint8)

@@ -25,7 +25,7 @@ U = np.uint64
 _ONE = U(1)
 _NEVER = -(2**29)  # lower than any score
 _BUCKETS = 128
-_SAVED = 3  # blocks whose first states are kept, to go back to
+_SAVED = 5  # blocks whose first states are kept, to go back to
 _TIE = 1 - 1e-6  # answers this close count as equally likely, and the lowest of them is taken
 _CLOSE = 5.0  # a rival whose log odds are less than this behind makes the test for doubt stricter
 _SHORT, _LONG = ir.IntType(16), ir.IntType(64)
@@ -225,7 +225,7 @@ def _advance(
             slot = U(sweep.slots[later])
             seen[0, slot >> U(6)] |= U(work.fired[sweep.detectors[later]]) << (slot & U(63))
         slot = U(sweep.slots[step])
-        limb, bit, closing = slot >> U(6), _ONE << (slot & U(63)), sweep.closing[step]
+        limb, bit = slot >> U(6), _ONE << (slot & U(63))
         chunk = np.int64(sweep.chunk_starts[step])
         size = CHUNK * (np.int64(sweep.chunk_starts[step + _ONE]) - chunk)
 
@@ -251,39 +251,44 @@ def _advance(
         floor, dropped, plain_floor = best - margin, _NEVER, leading - margin
 
         # Each state takes one fault. If it may take more, the result joins the end of the queue.
+        # A result that leaves the detector unsettled is scored by the penalties from before the
+        # step, since another fault of the group must follow, and may explain any of its detectors.
         end, last = U(first + count), U(first + count + 4 * max(width, 32))
         for a in range(U(first), last):
             if a == end:
                 break
             settles = (flips[a, limb] ^ seen[0, limb]) & bit != 0
-            # If one fault does not settle the detector, a second must follow that costs no less.
-            budget = (prospects[a, 0] - min(floor, plain_floor) + credit) >> (not settles)
-            owed, lowest, taken = 0 if settles else closing, prospects[a, 1], prospects[a, 2] + 1
+            early, lowest, taken = np.int64(not settles), prospects[a, 1], prospects[a, 2] + 1
+            # The fault that must follow costs no less than this one.
+            budget = (prospects[a, 0] - min(floor, plain_floor) + credit) >> early
             if lowest >= size or costs[U(chunk * CHUNK + lowest)] > budget:
                 continue
-            unexplained, hope = 0, scores[a] + sweep.highest_gains[step] - owed
+            unexplained, risen, hope = 0, 0, np.int64(sweep.highest_gains[early, step])
             for w in range(limbs):
                 left = (flips[a, w] ^ seen[0, w]) & near[step, w]
                 while left:
                     below = (left ^ (left - _ONE)) >> _ONE
                     row = U(near_rows[step, w] + count_ones(near[step, w] & below))
                     left &= left - _ONE
-                    change = 2 * sweep.penalties[row]
+                    change = 2 * (sweep.penalties[row] - early * sweep.rises[row])
                     rows[U(unexplained), 0], rows[U(unexplained), 1] = sweep.row_masks[row], change
                     unexplained, hope = unexplained + 1, hope + change
+                    risen += sweep.rises[row]
+            base = scores[a] + risen * (early - (settles and taken > 1))
             for c in range(lowest // CHUNK, size // CHUNK):
-                if hope < floor or costs[U((chunk + c) * CHUNK)] > budget:
+                if base + hope < floor or costs[U((chunk + c) * CHUNK)] > budget:
                     break
-                least = min(max(floor - scores[a] + owed, -MOST_GAIN), MOST_GAIN)
+                least = min(max(floor - base, -MOST_GAIN), MOST_GAIN)
+                given = 2 * (chunk + c) + early
                 passed = chunk_gains(
-                    gains, sweep.gains, chunk + c, sweep.masks, c, rows, unexplained, least
+                    gains, sweep.gains, given, sweep.masks, c, rows, unexplained, least
                 )
                 while passed:
                     lane = lowest_one(passed)
                     passed &= passed - _ONE
-                    index, score = c * CHUNK + lane, np.int64(scores[a] + gains[U(lane)])
+                    index, score = c * CHUNK + lane, base + gains[U(lane)]
                     fault = U(chunk * CHUNK + index)
-                    if index < lowest or score - owed < floor or costs[fault] > budget:
+                    if index < lowest or score < floor or costs[fault] > budget:
                         continue
                     if settles:
                         children[U(made), 0], children[U(made), 1] = score, a
@@ -293,16 +298,18 @@ def _advance(
                             made, floor = _keep_best(
                                 children, made, best, floor, width, work.buckets
                             )
-                    if taken + settles < depth and end == last:
-                        dropped = max(dropped, score - closing * (1 + settles))
-                    elif taken + settles < depth:
-                        for w in range(limbs):
-                            flips[end, w] = flips[a, w] ^ sweep.flips[fault, w]
-                        weights[end] = weights[a] * sweep.odds[fault]
-                        hashes[end], scores[end] = hashes[a] ^ sweep.hashes[fault], score
-                        prospects[end, 0] = prospects[a, 0] - costs[fault]
-                        prospects[end, 1], prospects[end, 2] = index + 1, taken
-                        end += _ONE
+                        if taken + 2 > depth or 3 * costs[fault] > budget:
+                            continue
+                    if end == last:
+                        dropped = max(dropped, score - settles * costs[fault])
+                        continue
+                    for w in range(limbs):
+                        flips[end, w] = flips[a, w] ^ sweep.flips[fault, w]
+                    weights[end] = weights[a] * sweep.odds[fault]
+                    hashes[end], scores[end] = hashes[a] ^ sweep.hashes[fault], score
+                    prospects[end, 0] = prospects[a, 0] - costs[fault]
+                    prospects[end, 1], prospects[end, 2] = index + 1, taken
+                    end += _ONE
 
         if made == 0:  # the detector is passed over, with a fall that calls for the last level
             drift -= MOST_GAIN
@@ -427,8 +434,8 @@ def search_shots(
 
     A state that was dropped could have won only if the leader then fell below it, before the
     detectors that were open had all been settled. So each block is checked once the next is done.
-    If it is in doubt, it and its two neighbours are done again at a higher level. The rest of the
-    history is not, so the time grows in step with the number of steps.
+    If it is in doubt, it and its neighbours are done again at a higher level, from one block
+    further back for each level. The rest of the history is not, so the time grows in step with it.
     """
     flips, weights, hashes, scores = work.flips, work.weights, work.hashes, work.scores
     levels, marks, seen, history = work.levels, work.marks, work.seen, work.history
@@ -462,11 +469,11 @@ def search_shots(
                     is_settled = fall + UNIT * max(closeness, 0.0) <= ladder.tolerances[level]
                 else:
                     is_settled = level == highest or fall < MOST_GAIN // 2
-                    at_limit[shot] |= is_settled and fall > ladder.tolerances[level]
+                    at_limit[shot] |= is_settled and fall > ladder.tolerances[0]
                 if is_settled:
                     checked += 1
                     continue
-                block, first = max(checked - 1, 0), zero
+                block, first = max(checked - min(1 + level, _SAVED - 2), 0), zero
                 for other in range(block, min(checked + 2, blocks)):
                     levels[other] = max(levels[other], level + 1)
                 saved = block % _SAVED

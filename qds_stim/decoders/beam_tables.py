@@ -54,8 +54,7 @@ class Sweep(NamedTuple):
         open_starts: Where each step's part of opened starts.
         opened: The steps whose detectors each step opens.
         horizons: The step by which all that is open at each step has been settled.
-        closing: The penalty of each step's own detector.
-        highest_gains: Of each step's faults.
+        highest_gains: Of each step's faults, for each of the two kinds of gain.
         near: The slots that are rows of each step.
         rising: Those of them whose penalty the step changes.
         near_rows: The first row of each limb of near.
@@ -66,7 +65,8 @@ class Sweep(NamedTuple):
         chunk_starts: Where each step's chunks start. The faults below are laid out in chunks, the
             likeliest of a group first, and end with one that does nothing.
         costs: Minus the score of each fault's odds.
-        gains: What each fault adds to a score, if it explains no detector.
+        gains: What each fault adds to a score, if it explains no detector. A chunk has these by the
+            penalties after its step, and then by those before it.
         odds: Of each fault.
         hashes: A linear hash of each fault's effect.
         flips: The slots that each fault flips.
@@ -78,7 +78,6 @@ class Sweep(NamedTuple):
     open_starts: Places
     opened: Places
     horizons: Places
-    closing: Scores
     highest_gains: Scores
     near: Limbs
     rising: Limbs
@@ -260,7 +259,7 @@ def _fill_rows(sweep: Sweep, sizes: Indices, hopeless: float, sums: Floats, rows
             if sizes[fault]:
                 odds = sweep.odds[fault]
                 cost = min(-np.log(odds), _MOST_COST)
-                gain = -round(UNIT * cost)
+                sweep.costs[fault] = round(UNIT * cost)
                 for limb in range(limbs):
                     left = sweep.flips[fault, limb] & sweep.near[step, limb]
                     while left:
@@ -268,12 +267,9 @@ def _fill_rows(sweep: Sweep, sizes: Indices, hopeless: float, sums: Floats, rows
                         left &= left - one
                         place = sweep.row_masks[rows[slot]] + (fault - first) // CHUNK
                         sweep.masks[place] |= 1 << fault % CHUNK
-                        gain -= sweep.penalties[rows[slot]]
                         sums[slot, 0] += odds
                         sums[slot, 1] += odds * sizes[fault]
                         sums[slot, 2] = min(sums[slot, 2], (cost + _OVERRATED) / sizes[fault])
-                sweep.gains[fault], sweep.costs[fault] = gain, round(UNIT * cost)
-                sweep.highest_gains[step] = max(sweep.highest_gains[step], gain)
         for row in range(start, count):
             slot = rows[len(sums) + row - start]
             total, size = sums[slot, 0], sums[slot, 1] / sums[slot, 0]
@@ -283,7 +279,17 @@ def _fill_rows(sweep: Sweep, sizes: Indices, hopeless: float, sums: Floats, rows
                 sums[slot, 3] = penalty
                 sweep.rises[row] = sweep.penalties[row] - round(UNIT * penalty)
                 sweep.rising[step, slot // 64] |= one << np.uint64(slot % 64)
-        sweep.closing[step] = round(UNIT * sums[own, 3]) if count > start else 0
+        for fault in range(first, np.int64(sweep.chunk_starts[step + 1]) * CHUNK):
+            for early in range(2 if sizes[fault] else 0):
+                gain = -np.int64(sweep.costs[fault])
+                for limb in range(limbs):
+                    left = sweep.flips[fault, limb] & sweep.near[step, limb]
+                    while left:
+                        row = rows[64 * limb + lowest_one(left)]
+                        left &= left - one
+                        gain -= sweep.penalties[row] - early * sweep.rises[row]
+                sweep.gains[fault // CHUNK, early, fault % CHUNK] = gain
+                sweep.highest_gains[early, step] = max(sweep.highest_gains[early, step], gain)
 
 
 def _starts(counts: np.ndarray) -> Places:
@@ -343,7 +349,6 @@ def sweep_of(faults: FaultList) -> Sweep | None:
         open_starts=open_starts,
         opened=opened.astype(np.uint32),
         horizons=horizons.astype(np.uint32),
-        closing=np.zeros(len(order), np.int32),
         near=near,
         near_rows=_starts(row_counts)[:-1].reshape(near.shape),
         penalties=np.zeros(len(row_masks), np.int32),
@@ -351,14 +356,14 @@ def sweep_of(faults: FaultList) -> Sweep | None:
         row_masks=row_masks,
         masks=np.zeros(row_masks[-1], np.uint16),
         chunk_starts=chunk_starts,
-        gains=np.full(size, -MOST_GAIN - 1, np.int16),
+        gains=np.full((size // CHUNK, 2, CHUNK), -MOST_GAIN - 1, np.int16),
         odds=laid_out(p / (1 - p), 1),
         hashes=laid_out(faults.hashes(), 0),
         flips=flips,
         observables=observed,
         rising=np.zeros_like(near),
         costs=np.full(size, MOST_GAIN, np.int16),
-        highest_gains=np.full(len(order), -MOST_GAIN, np.int32),
+        highest_gains=np.full((2, len(order)), -MOST_GAIN, np.int32),
     )
     hopeless = min(4 * typical_cost(p), _MOST_PENALTY / sizes.max())
     scratch = np.zeros((64 * limbs, 4)), np.zeros(128 * limbs, np.int64)

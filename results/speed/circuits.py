@@ -20,13 +20,16 @@ def phenomenological(code: str, p: float, rounds: int) -> stim.Circuit:
 
 
 def redrawn(
-    measured: qds.MeasurementPlan, p: float, rounds: int, verification: int = 1
+    measured: qds.MeasurementPlan,
+    p: float,
+    rounds: int,
+    verification: int = 1,
+    preparation: str | None = None,
 ) -> stim.Circuit:
     """A memory under circuit noise, with redrawn cats."""
+    cats = {"cat_verification": verification, "cat_preparation": preparation}
     noise = qds.CircuitNoise.from_p(p)
-    return qds.memory_circuit(
-        measured, noise, rounds=rounds, extraction="cat-redrawn", cat_verification=verification
-    )
+    return qds.memory_circuit(measured, noise, rounds=rounds, extraction="cat-redrawn", **cats)
 
 
 def stims_surface_code(p: float, distance: int, rounds: int) -> stim.Circuit:

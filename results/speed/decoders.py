@@ -8,16 +8,11 @@ import stim
 
 import qds_stim as qds
 from qds_stim.decoders.registry import DECODER_NAMES, compile_decoder
-from qds_stim.error_models.postselection import postselection_mask
-from qds_stim.faults.evaluator import DISCARDED, REJECTED, WRONG, Judge
-from qds_stim.intervals import binomial_interval
 from results.speed.circuits import plan, redrawn, stims_surface_code
 from results.speed.timing import REPEATS, Measurement, in_turns, processor_seconds
-from results.tools import Row
 
 _BATCH = 1024
 _TURNS = 20  # short turns, because a processor's speed can halve from one second to the next
-_WHOLE_HISTORY = ("qds-exact", "bposd", "tesseract-short-beam", "tesseract")
 
 
 class _Runner:
@@ -87,18 +82,3 @@ def fault_tolerant() -> Iterator[Measurement]:
     yield from _race("color:5 split bch:2", circuit, ["qds-sectors", "tesseract"])
     circuit = redrawn(plan("color:5", "bch:3", split=True), 3e-4, 2, verification=2)
     yield from _race("color:5 split bch:3", circuit, ["qds-lookup", "qds-two-step"])
-
-
-def errors_on_the_same_shots(p: float = 3e-3, shots: int = 2000) -> Iterator[Row]:
-    """One round with verified cats, postselected."""
-    circuit = qds.memory_circuit(plan("steane"), qds.CircuitNoise.from_p(p), rounds=1)
-    sampler = circuit.compile_detector_sampler(seed=0)
-    taken = sampler.sample(shots, separate_observables=True, bit_packed=True)
-    for name in _WHOLE_HISTORY:
-        fates = Judge(compile_decoder(name, circuit), postselection_mask(circuit)).fates(*taken)
-        kept, errors = (
-            int((fates != REJECTED).sum()),
-            int(((fates == WRONG) | (fates == DISCARDED)).sum()),
-        )
-        low, high = binomial_interval(errors, kept)
-        yield {"p": p, "decoder": name, "shots": kept, "errors": errors, "low": low, "high": high}

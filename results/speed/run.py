@@ -11,11 +11,12 @@ if not __package__:  # run by its path, not with -m
     sys.path[0] = str(HERE.resolve().parents[1])
 
 from results import tools  # noqa: E402
-from results.speed import decoders, designs, samplers, words, workflows  # noqa: E402
+from results.speed import beam, decoders, designs, samplers, words, workflows  # noqa: E402
 from results.speed.targets import with_target  # noqa: E402
 from results.speed.timing import Measurement, processor_seconds  # noqa: E402
 
 CSV = HERE / "speed.csv"
+PUBLISHED: dict[str, Path | None] = {"bb72": None, "bb144": None}  # set by the flags
 PARTS: dict[str, Callable[[], Iterable[Measurement]]] = {
     "skipping": samplers.skipping,
     "not_skipping": samplers.without_skipping,
@@ -23,6 +24,8 @@ PARTS: dict[str, Callable[[], Iterable[Measurement]]] = {
     "decoders": decoders.every_decoder,
     "matching": decoders.matching,
     "fault_tolerant": decoders.fault_tolerant,
+    "beam": lambda: [*beam.own_circuits(), *beam.long_histories()],
+    "published": lambda: beam.published(**PUBLISHED),
     "words": lambda: words.step_one(6, 3) + words.step_one(120, 5),
     "generating": workflows.generating,
     "starting": workflows.start_up,
@@ -30,7 +33,7 @@ PARTS: dict[str, Callable[[], Iterable[Measurement]]] = {
     "designing": designs.shortest_plans,
     "dask": workflows.dask_against_local,
 }
-ON_REQUEST = ("dask", "same_shots")  # these take minutes, and have no target
+ON_REQUEST = ("dask",)  # it takes minutes, and has no target
 
 
 def ratios(measurements: list[Measurement]) -> Iterator[tools.Row]:
@@ -38,14 +41,15 @@ def ratios(measurements: list[Measurement]) -> Iterator[tools.Row]:
     peers = {(m.benchmark, m.unit): m for m in measurements}
     for m in measurements:
         peer = peers[m.benchmark, m.unit]
-        paired = [a / b for a, b in zip(m.values, peer.values, strict=True)]
+        paired = [a / b if a != b else 1 for a, b in zip(m.values, peer.values, strict=True)]
+        least, most = m.interval or (min(m.values), max(m.values))
         yield {
             "benchmark": m.benchmark,
             "contender": m.contender,
             "unit": m.unit,
             "median": statistics.median(m.values),
-            "least": min(m.values),
-            "most": max(m.values),
+            "least": least,
+            "most": most,
             "peer": peer.contender,
             "ratio": statistics.median(paired),
             "least_ratio": min(paired),
@@ -54,21 +58,22 @@ def ratios(measurements: list[Measurement]) -> Iterator[tools.Row]:
 
 
 def measure(part: str) -> None:
-    """Replaces this part's rows, and says which of its targets are missed."""
-    if part == "same_shots":
-        tools.write_rows(HERE / "same_shots.csv", list(decoders.errors_on_the_same_shots()))
-        return
+    """Replaces the rows of this part's benchmarks, and says which of its targets are missed."""
     rows = [with_target({"part": part} | row) for row in ratios(list(PARTS[part]()))]
     for row in tools.where(rows, met=False):
         print(f"Missed: {row['benchmark']}, {row['contender']}, {row['target']}", file=sys.stderr)
     if CSV.exists():
-        rows += [row for row in tools.read_rows(CSV) if row["part"] != part]
+        new = {row["benchmark"] for row in rows}
+        rows += [row for row in tools.read_rows(CSV) if row["benchmark"] not in new]
     tools.write_rows(CSV, sorted(rows, key=lambda row: list(PARTS).index(row["part"])))
 
 
 def draw() -> None:
     rows = tools.where(tools.read_rows(CSV), contender="sinter_samplers")[::-1]
-    title = "Skipping shots is far faster at low noise, and costs little or nothing at high noise"
+    title = tools.claim(
+        "Skipping shots is far faster at low noise, and costs little or nothing at high noise",
+        [row["ratio"] > (10 if row["median"] > 1e7 else 0.9) for row in rows],
+    )
     figure, ((axes,),) = tools.panels(1, 1, title)
     figure.set_size_inches(8.5, 4)
     middles = [row["ratio"] for row in rows]
@@ -92,7 +97,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*usual, *ON_REQUEST], default=usual)
     parser.add_argument("--plot_only", action="store_true")
+    for name in PUBLISHED:
+        parser.add_argument(f"--{name}", type=Path, help="a circuit of Tesseract's test data")
     args = parser.parse_args()
+    PUBLISHED.update({name: getattr(args, name) for name in PUBLISHED})
     for part in [] if args.plot_only else args.only:
         measure(part)
         print(f"{part} done, at {processor_seconds():.0f} s of processor time", file=sys.stderr)

@@ -19,10 +19,13 @@ print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024
 
 @dataclass(frozen=True)
 class Measurement:
+    """The interval takes the place of the values' range, for a rate that was counted once."""
+
     benchmark: str
     contender: str
     unit: str
     values: Sequence[float]
+    interval: tuple[float, float] | None = None
 
 
 def processor_seconds() -> float:
