@@ -23,7 +23,7 @@ MOST_ODDS = 1e6  # the search does not look for less likely rivals, unless it is
 
 # For each level: the margin and the credit, in typical costs of a fault, the width and the depth.
 # The last level is only for the steps that no state has survived.
-_LEVELS = ((1.5, 0.7, 48, 2), (2.3, 0.7, 384, 3), (2.9, 1.0, 2048, 4), (6.0, 6.0, 2048, 12))
+_LEVELS = ((1.4, 0.7, 48, 2), (2.3, 0.7, 384, 3), (2.9, 1.0, 2048, 4), (6.0, 6.0, 2048, 12))
 _WIDE_LEVELS = (
     (2.9, 1.5, 1024, 4),
     (3.6, 2.5, 6000, 6),
@@ -32,7 +32,7 @@ _WIDE_LEVELS = (
 )
 _LENIENCY = 3.5  # what each level adds to the tolerance, since the next costs ten times as much
 _SECONDS = 0.2  # of one call of the kernel, during which Ctrl-C has to wait
-_MANY, _FEWEST_SHOTS = 0.1, 10  # at the limit, for a warning
+_MANY, _FEWEST_SHOTS = 0.2, 10  # left in doubt, for a warning
 
 
 def _ladder(sweep: Sweep, wide: bool) -> Ladder:
@@ -46,7 +46,7 @@ def _ladder(sweep: Sweep, wide: bool) -> Ladder:
     faults, surplus = spans.mean() / len(spans) * np.array([odds.sum(), odds @ beyond.clip(0)])
     margins, credits, widths, depths = np.array(_WIDE_LEVELS if wide else _LEVELS).T
     cost = typical_cost(odds)
-    tolerance = min(2.2 * surplus + 1.5 * faults - np.clip(cost - 3.7, 2, 4), 2.5 * cost)
+    tolerance = min(2.2 * surplus + 1.5 * faults - np.clip(cost - 3.7, 2, 4), 1.5 * cost)
     tolerances = tolerance + _LENIENCY * (np.arange(len(widths)) - wide)
     scores = np.rint(UNIT * np.array([cost * margins, cost * credits, tolerances])).astype(np.int64)
     return Ladder(
@@ -102,7 +102,7 @@ class CompiledBeam(sinter.CompiledDecoder):
             name = "qds-beam-wide" if self._is_wide else "qds-beam"
             advice = "" if self._is_wide else ": compare it with qds-beam-wide"
             warn_once(
-                f"More than {_MANY:.0%} of the shots were still in doubt at the limit of {name}'s "
+                f"More than {_MANY:.0%} of the shots were still in doubt when {name} ended its "
                 f"search, so its rate may be well above the best possible{advice}.",
                 id(self),
             )

@@ -469,8 +469,8 @@ def search_shots(
                     is_settled = fall + UNIT * max(closeness, 0.0) <= ladder.tolerances[level]
                 else:
                     is_settled = level == highest or fall < MOST_GAIN // 2
-                    at_limit[shot] |= is_settled and fall > ladder.tolerances[0]
                 if is_settled:
+                    at_limit[shot] |= fall > ladder.tolerances[0]
                     checked += 1
                     continue
                 block, first = max(checked - min(1 + level, _SAVED - 2), 0), zero

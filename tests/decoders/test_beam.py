@@ -156,7 +156,7 @@ def test_neither_the_order_of_detectors_nor_the_other_shots_matter(circuit):
 def test_it_says_when_many_shots_reach_its_limit(capsys):
     count_errors(surface_code(5, 3, 2e-3), "qds-beam", 2000)
     assert capsys.readouterr().err == ""
-    count_errors(surface_code(9, 3, 0.02), "qds-beam", 30)
+    count_errors(surface_code(11, 3, 0.03), "qds-beam", 16)
     assert "compare it with qds-beam-wide" in capsys.readouterr().err
 
 
