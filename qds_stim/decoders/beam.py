@@ -78,15 +78,15 @@ class CompiledBeam(sinter.CompiledDecoder):
     ) -> tuple[Limbs, Floats, Flags]:
         assert self._sweep is not None
         answers = np.zeros((len(events), self._limbs), np.uint64) if given is None else given
-        found = answers, np.empty(len(events)), np.zeros(len(events), bool)
+        log_odds, at_limit = np.empty(len(events)), np.zeros(len(events), bool)
         work, done = workspace_for(self._sweep, ladder, self._detectors), 0
         while done < len(events):
             part, start = slice(done, done + self._batch), time.monotonic()
-            outputs = (each[part] for each in found)
+            outputs = answers[part], log_odds[part], at_limit[part]
             search_shots(self._sweep, ladder, work, events[part], *outputs, given is not None)
             done, is_quick = part.stop, time.monotonic() - start < _SECONDS
             self._batch = min(2 * self._batch, 1024) if is_quick else max(self._batch // 4, 1)
-        return found
+        return answers, log_odds, at_limit
 
     def _decode(self, events: Bytes) -> Bytes:
         answers, _, at_limit = self._run(events, self._ladder)

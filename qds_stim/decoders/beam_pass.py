@@ -5,7 +5,8 @@ weight is the sum of the odds of all the choices that lead to it. Its score is t
 the penalties of the detectors that it leaves unexplained. The **leader** has the highest score.
 `beam_tables.py` defines the other terms.
 
-Indices are unsigned in the inner loops, which spares numba a test for negative ones.
+Indices are unsigned in the inner loops, which spares numba a test for negative ones. A number that
+is passed on starts as I(0), since numba would compile the callee again for a literal 0.
 """
 
 from collections.abc import Callable
@@ -21,7 +22,8 @@ from qds_stim.bits import Bits, Bytes, Flags, Floats, Indices, Limbs
 from qds_stim.decoders.beam_tables import CHUNK, MOST_GAIN, UNIT, Gains, Places, Scores, Sweep
 from qds_stim.jit import count_ones, kernel, lowest_one
 
-U = np.uint64
+U: Any = np.uint64
+I: Any = np.int64
 _ONE = U(1)
 _NEVER = -(2**29)  # lower than any score
 _BUCKETS = 128
@@ -194,8 +196,8 @@ def _keep_best(
     for c in range(count):
         score, parent, fault = children[c, 0], children[c, 1], children[c, 2]
         children[kept, 0], children[kept, 1], children[kept, 2] = score, parent, fault
-        kept += U((score >= floor) & (np.int64(kept) < width + (score == best) * (width // 2)))
-    return np.int64(kept), floor
+        kept += U((score >= floor) & (I(kept) < width + (score == best) * (width // 2)))
+    return I(kept), floor
 
 
 @kernel
@@ -226,23 +228,23 @@ def _advance(
             seen[0, slot >> U(6)] |= U(work.fired[sweep.detectors[later]]) << (slot & U(63))
         slot = U(sweep.slots[step])
         limb, bit = slot >> U(6), _ONE << (slot & U(63))
-        chunk = np.int64(sweep.chunk_starts[step])
-        size = CHUNK * (np.int64(sweep.chunk_starts[step + _ONE]) - chunk)
+        chunk = I(sweep.chunk_starts[step])
+        size = CHUNK * (I(sweep.chunk_starts[step + _ONE]) - chunk)
 
         # Penalties rise. A state that already agrees with the detector goes on with no fault. One
         # that is behind by its penalties alone may be waiting for a large fault, so it can pay for
         # as much as its weight allows.
-        best, made = np.int64(_NEVER), np.int64(0)
-        leading, leading_weight = np.int64(scores[U(first)]), rough_log(weights[U(first)])
+        best, made = I(_NEVER), I(0)
+        leading, leading_weight = I(scores[U(first)]), rough_log(weights[U(first)])
         for a in range(U(first), U(first + count)):
-            score = np.int64(scores[a])
+            score = I(scores[a])
             for w in range(limbs):
                 left = (flips[a, w] ^ seen[0, w]) & sweep.rising[step, w]
                 while left:
                     below = (left ^ (left - _ONE)) >> _ONE
                     score -= sweep.rises[U(near_rows[step, w] + count_ones(near[step, w] & below))]
                     left &= left - _ONE
-            agrees = np.int64((flips[a, limb] ^ seen[0, limb]) & bit == 0)
+            agrees = I((flips[a, limb] ^ seen[0, limb]) & bit == 0)
             leading = score if a == U(first) else leading
             prospects[a, 0] = max(score, leading + rough_log(weights[a]) - leading_weight)
             scores[a], prospects[a, 1], prospects[a, 2] = score, 0, 0
@@ -258,12 +260,12 @@ def _advance(
             if a == end:
                 break
             settles = (flips[a, limb] ^ seen[0, limb]) & bit != 0
-            early, lowest, taken = np.int64(not settles), prospects[a, 1], prospects[a, 2] + 1
+            early, lowest, taken = I(not settles), prospects[a, 1], prospects[a, 2] + 1
             # The fault that must follow costs no less than this one.
             budget = (prospects[a, 0] - min(floor, plain_floor) + credit) >> early
             if lowest >= size or costs[U(chunk * CHUNK + lowest)] > budget:
                 continue
-            unexplained, risen, hope = 0, 0, np.int64(sweep.highest_gains[early, step])
+            unexplained, risen, hope = 0, 0, I(sweep.highest_gains[early, step])
             for w in range(limbs):
                 left = (flips[a, w] ^ seen[0, w]) & near[step, w]
                 while left:
@@ -331,7 +333,7 @@ def _advance(
         first = region * (first == 0)
         end, leader, highest = U(first), U(first), _NEVER
         for c in range(made):
-            score, a, chosen = np.int64(children[c, 0]), U(children[c, 1]), children[c, 2]
+            score, a, chosen = I(children[c, 0]), U(children[c, 1]), children[c, 2]
             if score < floor:
                 continue
             fault = U(chosen + (chosen < 0) * len(sweep.odds))
@@ -353,7 +355,7 @@ def _advance(
                 weights[b], hashes[b], scores[b] = weight, key, score - best
             if scores[b] > highest:
                 leader, highest = b, scores[b]
-        count, drift, b = np.int64(end) - first, drift + best, U(first)
+        count, drift, b = I(end) - first, drift + best, U(first)
         seen[0, limb] &= ~bit
         for w in range(limbs):
             flips[b, w], flips[leader, w] = flips[leader, w], flips[b, w]
@@ -440,7 +442,7 @@ def search_shots(
     flips, weights, hashes, scores = work.flips, work.weights, work.hashes, work.scores
     levels, marks, seen, history = work.levels, work.marks, work.seen, work.history
     steps, blocks, limbs = len(sweep.slots), len(levels), flips.shape[1]
-    region, highest, zero = len(weights) // (2 + _SAVED), len(ladder.widths) - 1, np.int64(0)
+    region, highest, zero = len(weights) // (2 + _SAVED), len(ladder.widths) - 1, I(0)
     for shot in range(len(events)):
         for detector in range(len(work.fired) - 1):
             work.fired[detector] = events[shot, detector >> 3] >> (detector & 7) & 1

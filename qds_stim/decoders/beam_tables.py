@@ -151,17 +151,18 @@ def _order_from_links(seen: scipy.sparse.csr_array, p: Floats, used: Indices) ->
             found = found[found < detectors]
             start = found[-1]
         order.append(found)
-    found, flipped = np.concatenate(order), links[detectors:, :detectors]
+    ranked, flipped = np.concatenate(order, dtype=np.int64), links[detectors:, :detectors]
     shares, totals = p / np.diff(seen.indptr), flipped.T @ p
     for _ in range(_SMOOTHINGS):
-        middles = flipped.T @ (shares * (flipped @ _steps_of(found, detectors)))
-        found = found[np.argsort(middles[found] / totals[found], kind="stable")]
-    return found
+        middles = flipped.T @ (shares * (flipped @ _steps_of(ranked, detectors)))
+        ranked = ranked[np.argsort(middles[ranked] / totals[ranked], kind="stable")]
+    return ranked
 
 
 @kernel
 def _lightest_first(
     order: Indices,
+    places: Indices,
     left: Floats,
     window: int,
     pull: float,
@@ -170,11 +171,11 @@ def _lightest_first(
     detectors: Indices,
     fault_starts: Indices,
     faults: Indices,
-    places: Indices,
 ) -> None:
     """Lets a detector go early if few of its faults are left, since it then tests states for free.
 
-    left has the probability of each detector's faults, and p is used up.
+    places has each detector's step in the order given, and left the probability of its faults. p is
+    used up. The last four are the faults' detectors and the detectors' faults, as sparse rows.
     """
     for step in range(len(order)):
         chosen, least = step, np.inf
@@ -218,7 +219,7 @@ def _order(seen: scipy.sparse.csr_array, p: Floats) -> Indices:
     pull, order = _TETHER * left[order].mean() / span, order.astype(np.int64)
     places, window = _steps_of(order, len(left)), min(4 * span, 4096)
     _lightest_first(
-        order, left, window, pull, p.copy(), *(a.astype(np.int64) for a in lists), places
+        order, places, left, window, pull, p.copy(), *(a.astype(np.int64) for a in lists)
     )
     return order
 

@@ -50,7 +50,7 @@ _QUICK_FAULTS = 2_000  # with no more, a decoder that can stall is still prompt
 
 
 @dataclass
-class _Point:
+class _Tallied:
     """One circuit: its decoder, the probability of each stratum, and what has been seen so far."""
 
     judge: Judge
@@ -170,7 +170,7 @@ class _Survey:
         self.harmless = min(_harmless_flips(judge, faults) for judge in judges)
         can_discard = mask is not None or decoder.min_odds is not None
         self.points = [
-            _Point(judge, own, Tally(own.grid.shape, self.harmless), can_discard)
+            _Tallied(judge, own, Tally(own.grid.shape, self.harmless), can_discard)
             for judge, own in zip(judges, masses, strict=True)
         ]
         self._paces: dict[Cell, Pace] = {}
@@ -178,7 +178,7 @@ class _Survey:
 
     def refine(
         self,
-        points: list[_Point],
+        points: list[_Tallied],
         cell: Cell,
         samples: int,
         rng: np.random.Generator,
@@ -314,7 +314,7 @@ def _narrow(
     """Samples where that narrows the intervals most, until a rule says to stop."""
     unsettled = survey.points
 
-    def result(point: _Point, *, with_table: bool = False) -> Estimate:
+    def result(point: _Tallied, *, with_table: bool = False) -> Estimate:
         numbers = point.tally.result(point.masses, can_discard=point.can_discard)
         return Estimate(*numbers, spent, point.tally.table(point.masses) if with_table else {})
 
