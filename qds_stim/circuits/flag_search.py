@@ -25,16 +25,15 @@ from qds_stim.circuits.completions import UNSAFE, Completions, sectors, tables_f
 from qds_stim.circuits.flag_patterns import (
     DATA,
     Demand,
-    Hooks,
     OutOfWork,
     Pattern,
     Work,
     flag_count,
-    hooks_of,
     least_dangerous,
     most_open,
     safe_pattern,
 )
+from qds_stim.circuits.hooks import Hooks, hooks_of
 from qds_stim.codes.distance import distance_bounds
 from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.errors import InputError, require_int
@@ -46,7 +45,7 @@ _WORK = 10**9  # for the orders of one plan, and about as much again for its pat
 _MOST_QUICK_DISTANCE, _SLOW_FACTOR = 5, 8  # past that distance, the work is so many times more
 _MOST_LISTED_WEIGHT = 6  # up to which every order is tried
 _RESTARTS, _DRAWS = 20, 64  # each descent starts from the best of so many random orders
-_SINGLES = 4
+_SINGLES = 4  # orders tried alone, where a table is slow
 _MORE_ORDERS = 5  # compared with the first that keeps the distance
 
 

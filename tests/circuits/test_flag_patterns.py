@@ -15,10 +15,10 @@ from qds_stim.circuits.flag_patterns import (
     Demand,
     Work,
     flag_count,
-    hooks_of,
     is_safe,
     safe_pattern,
 )
+from qds_stim.circuits.hooks import hooks_of
 
 WORK = 10**7
 

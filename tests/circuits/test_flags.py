@@ -208,6 +208,17 @@ def test_a_distance_that_cannot_be_computed_is_given(monkeypatch):
     assert [choose_flags(plan, d).is_assumed for d in (5, 6)] == [False, True]
 
 
+def test_codes_with_little_or_no_distance():
+    for generators, flags in ((["ZZI", "IZZ"], 0), (["XXXX", "ZZZZ"], 2)):
+        plan = qds.MeasurementPlan.from_name(qds.StabilizerCode.from_paulis(generators), "none")
+        assert sum(choose_flags(plan).flags) == flags
+    state = qds.StabilizerCode.from_paulis(["XXXX", "ZZII", "IZZI", "IIZZ"])
+    plan = qds.MeasurementPlan.from_name(state, "none")
+    with pytest.raises(qds.InputError, match="no logical qubit, so flags need a flag_distance"):
+        choose_flags(plan)
+    assert choose_flags(plan, 3).flags == [1, 0, 0, 0]
+
+
 def test_a_large_code_gets_gadgets_that_are_safe_for_any():
     choice = choose_flags(plan_of("bb:144", "none"))
     assert (choice.distance, choice.is_proved, set(choice.flags)) == (12, False, {2})
