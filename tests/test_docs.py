@@ -100,6 +100,18 @@ def test_links_lead_somewhere(page):
         assert anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
 
 
+def test_every_study_and_figure_is_linked():
+    linked = {
+        (page.parent / target).resolve()
+        for page in PAGES
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
+    }
+    results = ROOT.resolve() / "results"
+    studies = {path.parent for path in results.glob("*/run.py")}
+    assert studies - linked - {path for target in linked for path in target.parents} == set()
+    assert set(results.rglob("*.png")) - linked == set()
+
+
 def test_the_manual_is_short():
     assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= MOST_WORDS
 
