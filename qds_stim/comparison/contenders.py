@@ -195,7 +195,7 @@ def _plans(
     contest: Contest, folder: Path, seconds: float, progress: Progress, skipped: dict[str, str]
 ) -> list[LabelledPlan]:
     """Of those that measure the same list, only the first."""
-    plans = []
+    plans: list[LabelledPlan] = []
     for name, split in _built_in_plans(contest):
         with _or_skipped(f"{'split ' * split}{name}", skipped):
             plan = labelled_plan(contest.code, name, split)
