@@ -205,6 +205,7 @@ def _plans(
                     "and to decode, so it is tried only if --sm names it."
                 )
             plans.append(plan)
+    built_in = len(plans)
     for plan in contest.plans:
         skipped.pop(_plan_name(plan), None)
         plans.append(plan)
@@ -212,9 +213,9 @@ def _plans(
         with _or_skipped("a designed plan", skipped):
             plans.append(_designed_plan(contest, folder, seconds, progress))
     distinct: dict[tuple[str, ...], LabelledPlan] = {}
-    for plan in plans:
+    for number, plan in enumerate(plans):
         first = distinct.setdefault(plan[0].stabilizers, plan)
-        if first is not plan and plan in contest.plans and first[1] != plan[1]:
+        if number >= built_in and first[1] != plan[1]:
             skipped[_plan_name(plan)] = f"It measures the same stabilizers as {_plan_name(first)}."
     return list(distinct.values())
 
