@@ -224,7 +224,10 @@ def _sector_tables(classes: Bits, k: int, distance: int, weight: int) -> list[Co
     if classes.shape[2] <= _MOST_DENSE_BITS:
         return [_EveryClass(classes, k, distance)]
     is_graph = k <= _MOST_GRAPH_LOGICALS and classes[:, :, k:].sum(axis=2).max() <= 2
-    errors, radius = len(set(to_ints(np.vstack(classes)))), _MeetInTheMiddle.radius(distance)
+    errors, radius = (
+        len(set(to_ints(classes.reshape(-1, classes.shape[2])))),
+        _MeetInTheMiddle.radius(distance),
+    )
     groups = [slice(i, min(k, i + _LOGICAL_BITS)) for i in range(0, k, _LOGICAL_BITS)]
     entries = math.comb(errors, max(0, radius - 1)) * errors * len(groups)
     is_small = entries <= _MOST_ENTRIES and distance <= 2**_FAULT_BITS

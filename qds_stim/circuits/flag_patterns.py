@@ -110,7 +110,8 @@ def is_safe(pattern: Pattern, demand: Demand) -> bool:
     sizes = [(most + 1) ** 2 << mask.bit_count() for mask in open_flags(pattern)]
     if max(sizes) > _MOST_STATES or sum(sizes) + 10_000 * len(sizes) > _MOST_CHECK_WORK:
         return False
-    fewest, opened = np.full((most + 1, most + 1, 1), most, np.uint8), []
+    opened: list[int] = []
+    fewest = np.full((most + 1, most + 1, 1), most, np.uint8)
     fewest[0, 0] = 0
 
     def heavier(table: Bits) -> Bits:

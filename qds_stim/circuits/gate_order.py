@@ -67,8 +67,8 @@ class ErrorGraph:
             lengths = np.fromiter(edges.values(), float)
             self._covers[logical] = csr_array((lengths, tuple(nodes.T)), shape=shape)
         if (logical, ends[0]) not in self._paths:
-            found = csgraph.dijkstra(self._covers[logical], directed=False, indices=2 * ends[0])
-            self._paths[logical, ends[0]] = found.astype(np.float32)
+            found = csgraph.dijkstra(self._covers[logical], directed=False, indices=[2 * ends[0]])
+            self._paths[logical, ends[0]] = found[0].astype(np.float32)
         return float(self._paths[logical, ends[0]][2 * ends[1] + 1 - (error >> logical & 1)])
 
 
