@@ -125,6 +125,19 @@ def halves(operators: Bits, *, split: bool = True) -> list[Flags]:
     return [half for half in (is_x, ~is_x) if half.any()]
 
 
+def pure_logicals(logicals: Bits, checks: Bits) -> Bits | None:
+    """Logical operators of the same code, each all X or all Z, or None if it has none.
+
+    The checks must be independent. A CSS code lacks them only if its gauge mixes X and Z.
+    """
+    if not are_x_or_z(checks):
+        return None
+    x_parts = logicals * (np.arange(checks.shape[1]) < checks.shape[1] // 2)
+    pool = np.vstack([checks, x_parts, logicals ^ x_parts])
+    pure = pool[gf2.independent_rows(pool)[len(checks) :]]
+    return pure if len(pure) == len(logicals) else None
+
+
 def one_qubit_classes(operators: Bits) -> Bits:
     """Which operators anticommute with X, with Z and with Y on each qubit.
 

@@ -14,7 +14,7 @@ from random import Random
 
 import numpy as np
 
-from qds_stim import gf2, paulis
+from qds_stim import paulis
 from qds_stim.bits import Bits, Flags, Indices, Limbs, to_ints
 from qds_stim.circuits.flag_patterns import Work
 from qds_stim.circuits.gate_order import ErrorGraph
@@ -241,15 +241,9 @@ def _sector_tables(classes: Bits, k: int, distance: int, weight: int) -> list[Co
 def sectors(logicals: Bits, checks: Bits) -> list[tuple[Bits, Bits]]:
     """The logicals and generators that see X errors, and then Z errors, if those can be judged
     apart. Judging them apart is stricter, and is what memory_x and memory_z need."""
-    operators, n = np.vstack([checks, logicals]), checks.shape[1] // 2
-    parts = [operators * (np.arange(2 * n) // n == half) for half in (1, 0)]
-    kept = [np.array(gf2.independent_rows(part), int) for part in parts]
-    if not paulis.are_x_or_z(checks) or sum(map(len, kept)) > len(operators):
+    if (pure := paulis.pure_logicals(logicals, checks)) is None:
         return [(logicals, checks)]
-    return [
-        (part[rows[rows >= len(checks)]], part[rows[rows < len(checks)]])
-        for part, rows in zip(parts, kept, strict=True)
-    ]
+    return [(pure[paulis.has_x(pure) == x], checks[paulis.has_x(checks) == x]) for x in (0, 1)]
 
 
 def tables_for(logicals: Bits, checks: Bits, distance: int, weight: int) -> list[Completions]:

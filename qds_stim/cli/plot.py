@@ -155,7 +155,7 @@ def run(args: argparse.Namespace) -> None:
             raise InputError(
                 f"The plot would overwrite the statistics in {out}, so give another --out."
             )
-        with working(f"Drawing {len(points):,} tasks"):
+        with working("Drawing the figure"):
             layout = layout_for(points, args)
             review_revisions(p.stats for p in layout.chosen if p.stats)
             render(layout, out)

@@ -17,10 +17,6 @@ from qds_stim.plans.plan import MeasurementPlan
 from qds_stim.plans.schemes import SCHEME_NAMES
 
 MOST_CIRCUITS = 10_000
-DECODER_HELP = (
-    "qds-two-step (default), qds-matching, qds-exact, pymatching, or another of those in "
-    "docs/decoders.md; an unknown name gets the whole list"
-)
 
 
 def count(text: str) -> int:

@@ -10,7 +10,7 @@ import stim
 from qds_stim.collection.file_names import metadata_from_name
 from qds_stim.collection.sweep import Metadata
 from qds_stim.collection.tasks import name_circuits, prepare_task, with_min_odds
-from qds_stim.decoders.choice import AUTO, default_decoder
+from qds_stim.decoders.choice import AUTO, PAPERS, default_decoder
 from qds_stim.decoders.registry import find_decoder
 from qds_stim.error_models.postselection import postselection, postselection_mask
 from qds_stim.errors import InputError
@@ -86,7 +86,7 @@ def suitable_tasks(
     for number, entry in enumerate(entries, 1):
         progress.update(f"Checking circuit {number} of {len(entries)}")
         names, reasons = given or [_default(entry, min_odds)], {}
-        if not given and names[0] not in (AUTO, "qds-two-step"):
+        if not given and names[0] not in (AUTO, PAPERS):
             defaults[names[0]].append(entry)
         for name in names:
             task = sinter.Task(circuit=entry.circuit, decoder=name, json_metadata=entry.metadata)

@@ -12,10 +12,10 @@ from qds_stim.error_models.parsed_model import ParsedModel
 from qds_stim.error_models.review import faithful_error_model
 
 AUTO = "auto"
-_PAPERS = "qds-two-step"
+PAPERS = "qds-two-step"
 # The most accurate come first. qds-sectors is left out, since qds-beam beats it at a like speed.
 _WHOLE_HISTORY = ("qds-exact", FALLBACK, "pymatching-correlated", "qds-matching")
-_EACH_ROUND = ("qds-lookup", _PAPERS)
+_EACH_ROUND = ("qds-lookup", PAPERS)
 
 
 def default_decoder(circuit: stim.Circuit) -> str:
@@ -24,7 +24,7 @@ def default_decoder(circuit: stim.Circuit) -> str:
     quiet = ParsedModel(plain_error_model(circuit.without_noise()))  # quick to make
     if quiet.has_description:
         _ = quiet.description  # refuses one that is damaged or too new
-        name, model = _PAPERS, quiet
+        name, model = PAPERS, quiet
     else:
         name, model = "qds-matching", ParsedModel.of(faithful_error_model(circuit))
     return name if suits(record_of(name), model, circuit) else FALLBACK
@@ -50,5 +50,5 @@ def choose_decoder(
         if suits(record, model, circuit) and (record.is_quick is None or record.is_quick(model)):
             return record.name
     if each_round:
-        compile_decoder(_PAPERS, circuit, min_odds=min_odds)  # it says why not
+        compile_decoder(PAPERS, circuit, min_odds=min_odds)  # it says why not
     return FALLBACK

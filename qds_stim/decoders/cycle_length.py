@@ -4,7 +4,8 @@ import numpy as np
 import stim
 
 from qds_stim.bits import nonzero_rows
-from qds_stim.decoders.registry import compile_decoder
+from qds_stim.decoders.interface import Sees
+from qds_stim.decoders.registry import RECORDS, compile_decoder
 from qds_stim.decoders.stopping import CompiledStopping
 from qds_stim.error_models.postselection import postselection_mask
 from qds_stim.errors import InputError, require_int
@@ -37,8 +38,9 @@ def mean_rounds(
     >>> mean_rounds(circuit, "qds-shor", shots=10)
     3.0
     """
-    if decoder not in ("qds-shor", "qds-adaptive"):
-        raise InputError(f"Only qds-shor and qds-adaptive have cycles, not {decoder!r}.")
+    able = [record.name for record in RECORDS if record.sees is Sees.CYCLE]
+    if decoder not in able:
+        raise InputError(f"Only {' and '.join(able)} have cycles, not {decoder!r}.")
     shots = require_int("shots", shots, 1, 10**12)
     stopping: CompiledStopping = compile_decoder(decoder, circuit).inner
     if stopping.rounds < stopping.longest_cycle:

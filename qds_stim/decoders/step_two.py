@@ -214,12 +214,11 @@ def separated(d: Description) -> tuple[Description, Bits, Bits]:
         That description, the matrix that takes a class to one of its classes, and the inverse.
     """
     operators = d.class_operators
-    if not paulis.are_x_or_z(operators) and paulis.are_x_or_z(d.checks):
-        x_parts = d.logicals * (np.arange(2 * d.n) < d.n)
-        pool = np.vstack([d.checks, x_parts, d.logicals ^ x_parts])
-        other = replace(d, logicals=pool[gf2.independent_rows(pool)[len(d.checks) :]])
+    pure = None if paulis.are_x_or_z(operators) else paulis.pure_logicals(d.logicals, d.checks)
+    if pure is not None:
+        other = replace(d, logicals=pure)
         forth, is_inside = gf2.solve(operators, other.class_operators)
-        if is_inside.all():  # which fails only for a gauge that mixes X and Z
+        if is_inside.all():
             return other, forth.T, gf2.right_inverse(forth.T)
     same = np.eye(len(operators), dtype=np.uint8)
     return d, same, same
