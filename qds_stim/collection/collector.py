@@ -138,7 +138,11 @@ class Sampling(contextlib.ExitStack):
             key: (SkippingSampler(task.sinter_decoder(), skip=skip_shots), task)
             for key, task in tasks.items()
         }
-        stalling = {key for key, task in tasks.items() if task.sinter_decoder().record.can_stall}
+        stalling = {
+            key
+            for key, task in tasks.items()
+            if task.sinter_decoder().record.stalls_on(task.detector_error_model)
+        }
         self._dispatcher = Dispatcher(sources, self.totals, stalling)
 
     def _review(
@@ -150,6 +154,10 @@ class Sampling(contextlib.ExitStack):
             task.require_suitable()
         for note in dict.fromkeys(task.note for task in tasks.values() if task.note):
             self._progress.warn(note)
+        if quiet := [task for task in todo.values() if not task.detector_error_model.num_errors]:
+            every = [task.json_metadata for task in tasks.values()]
+            which = name_circuits([task.json_metadata for task in quiet], every)
+            self._progress.warn(f"There is no noise in {which}, so no shot can fail.")
         current = {
             key: revision_for(task.sinter_decoder().record, task.detector_error_model)
             for key, task in tasks.items()

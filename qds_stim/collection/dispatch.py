@@ -85,7 +85,7 @@ class Job:
         strong_id: The task.
         quota: The job stops on meeting this, and never takes more shots.
         source: What to compile. It is large, so it is left out if the seat should have it.
-        can_stall: Whether one shot can take seconds, in a library that cannot be interrupted.
+        can_stall: Whether one shot can take seconds, in a call that cannot be interrupted.
     """
 
     seat: str
@@ -138,7 +138,9 @@ def run_job(
     with timed(job.patience):
         while not (left := job.quota.less(done)).is_met:
             # The sampler itself keeps a batch short, and to a few errors or a small part of them.
-            seconds = min(left.seconds, _JOB_SECONDS) if job.can_stall else left.seconds
+            seconds = left.seconds
+            if job.can_stall:  # then batches shrink near the limit, where a kill would lose one
+                seconds = min(seconds, max(_JOB_SECONDS, seconds / 8))
             new = kept.sampler.sample(min(left.shots, math.ceil(seconds * kept.shots_a_second)))
             kept.shots_a_second = max(1, new.shots) / max(new.seconds, 1e-6)
             done += new

@@ -253,7 +253,7 @@ class OrderedSearch:
             if _tries(l, orders, len(sets)) > _BOUNDED_BUDGET:
                 raise InputError(
                     f"Bounded-distance decoding of {t} flips is out of reach for a block of {l} "
-                    "generators with no algebraic structure, so use qds-two-step-soft."
+                    "generators with no algebraic structure, so use qds-two-step-soft or qds-beam."
                 )
         elif l <= MAX_EXACT_RANK:
             orders = l + 1

@@ -43,6 +43,7 @@ _MAX_STEP_BITS = 24  # class, flip, and checks or flags
 _MAX_SECTOR_STEP_BITS = 20  # the same: past this, following the checks is too slow for qds-sectors
 _QUICK_EXACT_BITS = 12
 _QUICK_HALF_BITS = 14
+_STALLING_WORK = 2**27  # classes times measurements, at which one pass takes about a second
 _TABLE_BYTES = 2**29
 _ODDS_BYTES = 8
 _NO_ODDS = -1.0  # as the log odds that are enough, it asks for none
@@ -249,6 +250,14 @@ def is_exact_quick(model: ParsedModel) -> bool:
     return len(model.description.class_operators) <= _QUICK_EXACT_BITS
 
 
+def _is_long(d: Description, bits: int) -> bool:
+    return (d.rounds * d.measurements) << bits > _STALLING_WORK
+
+
+def can_exact_stall(model: ParsedModel) -> bool:
+    return _is_long(model.description, len(model.description.class_operators))
+
+
 class CompiledExact(_CompiledPasses):
     def __init__(self, model: DescribedModel) -> None:
         _require_exact(model)
@@ -285,6 +294,10 @@ def require_sectors(model: ParsedModel) -> None:
 
 def are_sectors_quick(model: ParsedModel) -> bool:
     return all(half.sum() <= _QUICK_HALF_BITS for half in _halves(model.description))
+
+
+def can_sectors_stall(model: ParsedModel) -> bool:
+    return any(_is_long(model.description, int(half.sum())) for half in _halves(model.description))
 
 
 class CompiledSectors(_CompiledPasses):

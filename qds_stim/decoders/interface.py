@@ -74,7 +74,8 @@ class DecoderRecord:
             Above enough, a lower bound that is itself above enough will do.
         is_folded: Whether it must not be shown a probability above one half.
         is_repeatable: Whether its answer is known to depend on the shot alone.
-        can_stall: Whether one shot can take seconds, in a library that cannot be interrupted.
+        can_stall: Whether one shot of a model can take seconds, in a call that cannot be
+            interrupted. None if it never can.
         library: Gives the sinter decoder that it wraps, if it is another package's. build then
             takes that first.
         corrections: Those made since the first release, oldest first.
@@ -96,7 +97,7 @@ class DecoderRecord:
     has_odds: bool = False
     is_folded: bool = False
     is_repeatable: bool = True
-    can_stall: bool = False
+    can_stall: Callable[[ParsedModel], bool] | None = field(default=None, compare=False)
     library: Callable[[], sinter.Decoder] | None = field(default=None, compare=False)
     corrections: tuple[Correction, ...] = ()
 
@@ -112,6 +113,10 @@ class DecoderRecord:
         """
         later = self.corrections[max(revision, 1) - 1 :]
         return [each.fault for each in later if experiment in (None, *each.experiments)]
+
+    def stalls_on(self, dem: stim.DetectorErrorModel) -> bool:
+        """Whether only the end of its process can hold it to a time limit."""
+        return self.can_stall is not None and self.can_stall(ParsedModel.of(dem))
 
     def uses_description(self, model: ParsedModel) -> bool:
         is_optional = self.checks_description and model.has_description

@@ -36,6 +36,7 @@ _MOST_SUGGESTIONS = 3
 # qds-beam beats correlated matching on Stim's surface code at distance 7, which has 52 detectors
 # open at once. At distance 9, with 85, it fails no less often and is over ten times slower.
 _NARROW = 70
+_PROMPT_ERRORS = 2_000  # with no more in its model, a search over them never takes long
 
 
 def _call(path: str, /, *arguments: Any, **switches: bool) -> Any:
@@ -53,6 +54,10 @@ def _always(_model: ParsedModel) -> bool:
 
 def _is_narrow(model: ParsedModel) -> bool:
     return model.faults.most_open_detectors() <= _NARROW
+
+
+def _is_large(model: ParsedModel) -> bool:
+    return model.dem.num_errors > _PROMPT_ERRORS
 
 
 def _given(decoder: sinter.Decoder) -> sinter.Decoder:
@@ -76,7 +81,7 @@ def _tesseract(name: str) -> DecoderRecord:
         libraries.CompiledTesseract,
         Needs.PIECES,
         is_folded=True,
-        can_stall=True,
+        can_stall=_is_large,
         library=library,
     )
 
@@ -101,6 +106,7 @@ RECORDS = [
         Needs.DESCRIPTION,
         require=_lazy("exact:require_exact"),
         is_quick=_lazy("exact:is_exact_quick"),
+        can_stall=_lazy("exact:can_exact_stall"),
         has_odds=True,
     ),
     _beam("qds-beam", _lazy("beam:CompiledBeam"), is_quick=_is_narrow),
@@ -111,6 +117,7 @@ RECORDS = [
         Needs.DESCRIPTION,
         require=_lazy("exact:require_sectors"),
         is_quick=_lazy("exact:are_sectors_quick"),
+        can_stall=_lazy("exact:can_sectors_stall"),
         has_odds=True,
         is_selective=True,
     ),
@@ -133,7 +140,7 @@ RECORDS = [
     ),
     _matcher("pymatching", libraries.likeliest_edges_first, takes_likely_errors=True),
     _matcher("pymatching-correlated", libraries.for_correlated_matching, takes_likely_errors=False),
-    DecoderRecord("bposd", _lazy("bposd:CompiledBpOsd"), is_folded=True, can_stall=True),
+    DecoderRecord("bposd", _lazy("bposd:CompiledBpOsd"), is_folded=True, can_stall=_is_large),
     _tesseract("tesseract"),
     _tesseract("tesseract-short-beam"),
     _sinters("vacuous"),

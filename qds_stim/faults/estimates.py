@@ -16,14 +16,18 @@ import stim
 from qds_stim.bits import Bytes, Floats, Indices
 from qds_stim.circuits.description import Description
 from qds_stim.decoders.guard import GuardedDecoder
+from qds_stim.decoders.interface import DecoderRecord
 from qds_stim.decoders.registry import (
     Decoder,
     compile_decoder,
     find_decoder,
     record_of,
     reviewed_error_model,
+    suits,
 )
 from qds_stim.decoders.two_step import CompiledTwoStep
+from qds_stim.error_models.fault_list import plain_error_model
+from qds_stim.error_models.parsed_model import ParsedModel
 from qds_stim.errors import InputError, require_int, require_number, require_type, unknown_name
 from qds_stim.faults.decoder_process import DecoderProcess
 from qds_stim.faults.evaluator import DISCARDED, RIGHT, WRONG, Evaluator, Judge, Pace
@@ -46,7 +50,6 @@ from qds_stim.progress import working
 FAILURES = ("logical", "syndrome")
 _TABLE_SAMPLES = 20_000
 _LEAST_SHARE = 0.2  # of the seconds, for sampling after a setup that took longer than the rest
-_QUICK_FAULTS = 2_000  # with no more, a decoder that can stall is still prompt
 
 
 @dataclass
@@ -107,11 +110,12 @@ def _harmless_flips(judge: Judge, faults: CircuitFaults) -> int:
     return decoder.harmless_flips(*(faults.effects.shots(sets)[0] for sets in singles))
 
 
-def _needs_process(decoder: Decoder, faults: CircuitFaults) -> bool:
+def _needs_process(record: DecoderRecord, circuit: stim.Circuit) -> bool:
     """Another process can be given a decoder only by name, and a pipe only on POSIX."""
-    record = decoder.record
-    is_large = len(faults.data.odds) + len(faults.flips.odds) > _QUICK_FAULTS
-    return record.can_stall and is_large and record is record_of(record.name) and os.name == "posix"
+    if not (record.can_stall and record is record_of(record.name) and os.name == "posix"):
+        return False
+    model = ParsedModel.of(plain_error_model(circuit))
+    return suits(record, model) and record.can_stall(model)
 
 
 @dataclass(frozen=True)
@@ -161,7 +165,7 @@ class _Survey:
         # At the highest rates, the probabilities of heavy sets are the furthest from underflow.
         self._faults = faults = max(every, key=lambda each: each.expected)
         self.process: DecoderProcess | None = None
-        if len(circuits) == 1 and _needs_process(decoder, faults):
+        if len(circuits) == 1 and _needs_process(decoder.record, circuits[0]):
             self.process = DecoderProcess(decoder, reviewed_error_model(decoder, circuits[0]))
             cleanup.callback(self.process.close)
         compiled = [self.process or compile_decoder(decoder, circuit) for circuit in circuits]
@@ -286,15 +290,16 @@ def _run(
                 spent = survey.refine(survey.points, (0, 0), 1, rng)
         if not spent:
             raise InputError(
-                "The time ran out while the decoder was being built: allow more --seconds, or use "
-                "a decoder such as qds-beam."
+                "The time ran out while the decoder was being built, or in its first shot: allow "
+                "more --seconds, or use a decoder such as qds-beam."
             )
         start = time.monotonic()
         asked = survey.points[0].masses.grid[: table_up_to[0] + 1, : table_up_to[1] + 1]
         for w_q, w_s in np.ndindex(asked.shape):
             if (w_q or w_s) and not 0 < w_s <= survey.harmless:
                 spent += survey.refine(survey.points, (w_q, w_s), _TABLE_SAMPLES, rng)
-        deadline = rules.extended(deadline + sum(compiling) + time.monotonic() - start)
+        paused = sum(compiling) + (survey.process.compiling if survey.process else 0)
+        deadline = rules.extended(deadline + paused + time.monotonic() - start)
         if survey.process:
             survey.process.deadline = deadline
         found = _narrow(survey, rules, spent, rng, deadline, progress)

@@ -3,11 +3,13 @@
 import errno
 import importlib
 import os
+import pickle
 import resource
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 import sinter
 from numba.core.caching import IndexDataCacheFile
@@ -71,8 +73,12 @@ def test_a_kernel_that_cannot_be_cached_runs_and_leaves_no_stale_index(tmp_path,
     one = importlib.import_module("uncached_kernel").one
     assert one() == 1
     assert not list(Path(one.stats.cache_path).glob("*.nbi"))
-    Path(one._cache._cache_file._index_path).write_bytes(b"damaged")
-    assert importlib.reload(sys.modules["uncached_kernel"]).one() == 1
+    # An index that an earlier release wrote can name a class or a module that is gone.
+    version = pickle.dumps(numba.__version__)
+    gone = (b"cqds_stim.jit\nRenamed\n.", b"cqds_stim.moved\nTable\n.")
+    for index in (b"damaged", *(version + name for name in gone)):
+        Path(one._cache._cache_file._index_path).write_bytes(index)
+        assert importlib.reload(sys.modules["uncached_kernel"]).one() == 1
 
 
 def test_a_row_that_does_not_fit_is_taken_back_whole(tmp_path):

@@ -113,3 +113,13 @@ def test_auto_says_which_and_stores_its_real_name(tmp_path, capsys):
     (stats,) = qds.collect(tasks, tmp_path / "s", max_shots=9)
     assert (stats.decoder, stats.shots) == ("qds-beam", 9)
     assert capsys.readouterr().err == "auto chose qds-beam for the circuit.\n"
+
+
+def test_a_circuit_without_noise_is_named_before_it_is_sampled(tmp_path, capsys):
+    circuits = {0: MEMORY.without_noise(), 0.01: MEMORY}
+    tasks = [
+        sinter.Task(circuit=circuit, decoder="vacuous", json_metadata={"p": p})
+        for p, circuit in circuits.items()
+    ]
+    qds.collect(tasks, tmp_path / "stats.csv", max_shots=10)
+    assert capsys.readouterr().err.startswith("There is no noise in the circuit with p=0, so")

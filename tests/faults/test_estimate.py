@@ -1,6 +1,9 @@
+import contextlib
 import json
+import time
 import types
 from collections import Counter
+from functools import partial
 
 import numpy as np
 import pytest
@@ -20,8 +23,10 @@ from scipy.stats import binom
 
 import qds_stim as qds
 from qds_stim.circuits.noise import StandardNoise
+from qds_stim.decoders.registry import find_decoder
 from qds_stim.error_models.fault_list import sinters_error_model
 from qds_stim.faults import estimates, evaluator
+from qds_stim.faults.decoder_process import DecoderProcess
 from qds_stim.intervals import binomial_interval
 
 
@@ -302,6 +307,7 @@ def test_building_and_slow_shots_count_towards_the_seconds(monkeypatch):
     clock.monotonic = lambda: clock.now
     for module in (estimates, evaluator):
         monkeypatch.setattr(module, "time", clock)
+    monkeypatch.setattr(estimates, "compile_times", lambda: contextlib.nullcontext([]))
 
     class Slow(sinter.Decoder, sinter.CompiledDecoder):
         """Quick on shots that fire few detectors, as a search is."""
@@ -326,9 +332,36 @@ def test_building_and_slow_shots_count_towards_the_seconds(monkeypatch):
 
 def test_a_decoder_in_its_own_process_agrees_and_is_stopped_at_the_deadline(monkeypatch):
     circuit = bit_flip_code("X_ERROR(0.01) 0 1 2")
-    expected = qds.estimate(circuit, "bposd")
-    monkeypatch.setattr(estimates, "_QUICK_FAULTS", 0)
-    assert qds.estimate(circuit, "bposd", seconds=100) == expected
+    ours = qds.single_shot_circuit(plan_of("steane", "none"), noise_of(0.01, 0.01))
+    exact = partial(qds.estimate, ours, "qds-exact", min_odds=5, max_samples=999, seconds=100)
+    expected = qds.estimate(circuit, "bposd"), exact()
+    monkeypatch.setattr("qds_stim.decoders.registry._PROMPT_ERRORS", 0)
+    monkeypatch.setattr("qds_stim.decoders.exact._STALLING_WORK", 0)
+    assert (qds.estimate(circuit, "bposd", seconds=100), exact()) == expected
+    assert expected[1].kept < 0.99
     monkeypatch.setattr("qds_stim.faults.decoder_process._SERVE", "import time; time.sleep(1000)")
     with pytest.raises(qds.InputError, match="ran out while the decoder was being built"):
         qds.estimate(circuit, "bposd", seconds=0.05)
+    with pytest.raises(qds.InputError, match="ran out while the decoder was being built"):
+        exact(seconds=0.05)
+
+
+def test_the_deadline_waits_for_another_process_to_compile(monkeypatch):
+    script = """import sys, time
+from multiprocessing.connection import Connection
+pipe = Connection(int(sys.argv[1]))
+pipe.recv_bytes()
+for message in b"( ( ) ) A".split():
+    pipe.send_bytes(message)
+    time.sleep(0.1 * (message == b"("))
+pipe.recv_bytes()
+pipe.send_bytes(b"A1")
+"""
+    monkeypatch.setattr("qds_stim.faults.decoder_process._SERVE", script)
+    process = DecoderProcess(find_decoder("bposd"), stim.DetectorErrorModel())
+    process.deadline = deadline = time.monotonic() + 100
+    with contextlib.closing(process):
+        shots = np.zeros((1, 1), np.uint8)
+        assert process.decode_shots_bit_packed(bit_packed_detection_event_data=shots) == ord("1")
+    assert process.compiling > 0
+    assert process.deadline == deadline + process.compiling
