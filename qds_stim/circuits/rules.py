@@ -28,6 +28,13 @@ _KINDS = (
 _NO_ERROR = Channel()
 
 
+class UnknownQubit(InputError):
+    """A mistake in the device, so a caller that tries many schemes must not just skip this one.
+
+    The smallest circuits meet it first, and they are often the best.
+    """
+
+
 def kind_of(name: str) -> str:
     """The kind of a Stim operation: 'reset', 'readout', 'gate' on two qubits, or 'single'."""
     return _KINDS.get(name, "single")
@@ -123,7 +130,7 @@ class NoiseRules:
         """Refuses errors for a qubit that is neither in the circuit nor counted by the machine."""
         for _, qubit, _ in self.by_qubit:
             if self.machine and self.machine.qubits is None and qubit not in used:
-                raise InputError(
+                raise UnknownQubit(
                     f"{self.machine.source}: the qubit of 'qubit.{qubit}' does not exist in this "
                     f"circuit of {len(used)} qubits: give `qubits` if the device has more."
                 )

@@ -175,3 +175,4 @@ def run(args: argparse.Namespace) -> None:
         _print(found)
     paths = (args.out_dir / name for name in ("stats.csv", "plot.png", "best.stim"))
     note("The statistics are in {}, their plot is {}, and the winner is {}.".format(*paths))
+    note(f"To decode it as it was ranked, give --decoder {found.ranking[0].decoder}.")

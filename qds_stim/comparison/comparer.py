@@ -74,8 +74,9 @@ def _setting(contest: Contest) -> str:
         if (key, value) != ("p_idle", 0)
     )
     experiments = " and ".join(contest.experiments)
+    rounds = f"{contest.length} round{'s' * (contest.length > 1)}"
     return (
-        f"{contest.code[0].name} under {noise}: {contest.length} rounds of {experiments}"
+        f"{contest.code[0].name} under {noise}: {rounds} of {experiments}"
         + ", with their rates added" * (len(contest.experiments) > 1)
         + (", corrected after each round." if contest.each_round else ", decoded whole.")
     )
@@ -222,7 +223,8 @@ def compare(
         plans: More plans to try, each an object, a name or a file.
         extractions: The gadgets to try, among 'bare', 'flag' and 'cat'.
         experiment: One memory to compare on. By default a CSS code runs 'memory_z' and 'memory_x',
-            whose rates are added, and another code runs 'memory'.
+            whose rates are added. Another code runs 'memory', as does one whose own logical
+            operators mix X and Z.
         rounds: Of each memory. By default, the code's distance.
         max_ancillas: The most in use at once. A scheme that needs more is left out.
         flag_distance: The distance that flags keep. It also stands for the code's distance, where

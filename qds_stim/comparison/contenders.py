@@ -14,8 +14,10 @@ from typing import Any
 
 import sinter
 
+from qds_stim import paulis
 from qds_stim.circuits.flag_search import choose_flags
 from qds_stim.circuits.round_cost import RoundCost, duration, round_cost
+from qds_stim.circuits.rules import UnknownQubit
 from qds_stim.codes.catalogue import named_distances
 from qds_stim.codes.distance import distance_of
 from qds_stim.collection.pairing import LabelledCircuit
@@ -116,7 +118,9 @@ class Contest:
     def experiments(self) -> tuple[str, ...]:
         if self.experiment:
             return (self.experiment,)
-        return ("memory_z", "memory_x") if self.code[0].is_css else ("memory",)
+        code = self.code[0]
+        has_bases = code.is_css and paulis.are_x_or_z(code.logicals)
+        return ("memory_z", "memory_x") if has_bases else ("memory",)
 
     def gadget(self, extraction: str) -> dict[str, Any]:
         """The keywords of a recipe. Cats are verified as far as the code's distance needs."""
@@ -224,6 +228,8 @@ def _plans(
 def _or_skipped(name: str, skipped: dict[str, str]) -> Iterator[None]:
     try:
         yield
+    except UnknownQubit:
+        raise
     except InputError as error:
         skipped[name] = str(error)
 

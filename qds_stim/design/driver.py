@@ -1,7 +1,6 @@
 """Designing a plan: run a search, compare what it finds with its rivals, and take the best."""
 
 import concurrent.futures
-import contextlib
 import itertools
 import os
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qds_stim.circuits.noise import NoiseModel
+from qds_stim.circuits.rules import UnknownQubit
 from qds_stim.codes.stabilizer_code import StabilizerCode
 from qds_stim.design.readout_search import ReadoutSearch
 from qds_stim.design.search import Budget, Clock, DesignSearch
@@ -127,9 +127,14 @@ def _compare(
         plan = entries[index].plan
         say(f"Estimating the error rate of {plan.name}, with {plan.total_weight} gates")
         share = clock.seconds_left() / max(len(contenders), 2)
-        with compile_times() as compiling, contextlib.suppress(InputError):
-            low, high = search.rate(plan, min(search.sampling_seconds(seconds), share))
-            entries[index] = replace(entries[index], low=low, high=high)
+        with compile_times() as compiling:
+            try:
+                low, high = search.rate(plan, min(search.sampling_seconds(seconds), share))
+            except UnknownQubit:
+                raise
+            except InputError:
+                continue
+        entries[index] = replace(entries[index], low=low, high=high)
 
 
 def _choose(search: DesignSearch, contenders: list[Entry]) -> Entry:

@@ -66,6 +66,17 @@ def test_a_code_that_is_not_css_runs_one_memory_and_odds_reach_its_tasks(tmp_pat
         assert (task.json_metadata["experiment"], task.json_metadata["min_odds"]) == ("memory", 9)
 
 
+def test_logicals_that_mix_x_and_z_run_the_memory_that_can_watch_them(tmp_path):
+    (path := tmp_path / "logicals.txt").write_text("YYYYYYY\nZZZZZZZ")
+    contest = Contest(labelled_code("steane", logicals=str(path)), named_noise("sd6", 1e-3))
+    assert contest.experiments == ("memory",)
+
+
+def test_a_qubit_that_only_large_schemes_have_does_not_drop_the_small_ones(cli):
+    Path("device.toml").write_text("[error]\ngate = 1e-3\n[qubit.14]\nreadout = 0.1")
+    assert "'qubit.14'" in cli("compare --code steane --noise device.toml", refused=True)
+
+
 def test_cats_that_keep_few_shots_are_sampled_redrawn_but_written_for_a_device(tmp_path):
     options = {"extractions": ["cat"], "experiment": "memory", "rounds": 3}
     contest, found, _ = field(tmp_path, "steane", "circuit", 0.01, **options)

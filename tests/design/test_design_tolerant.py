@@ -166,6 +166,12 @@ def test_on_a_device_the_cats_fit_and_the_rates_are_its_own(cli):
     assert 0.9 * rows[0]["low"] < sampled < 1.1 * rows[0]["high"]
 
 
+def test_a_qubit_that_does_not_exist_is_named_and_not_taken_for_a_slow_estimate():
+    device = qds.Device(error={"gate": 1e-3}, qubit={300: {"readout": 0.1}})
+    with pytest.raises(qds.InputError, match=r"qubit\.300"):
+        design("steane", split_css=True, noise=device, seconds=0.1)
+
+
 def test_rates_too_small_to_sample_are_still_ranked():
     """A plan that tolerates one fault fails on two, so its rate goes as p squared."""
     rates = []
