@@ -58,7 +58,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         "--seconds",
         type=float,
         default=30.0,
-        help="of search; comparing then takes at most as long again, or 10 (default 30)",
+        help="of search (default 30); comparing then takes at most as long again, or 10. On a "
+        "large code, finding a first plan and confirming the last add some seconds more",
     )
     add("--seed", type=int, default=0, help="default 0")
     add("--out", type=Path, help="the plan file, written as soon as a plan is confirmed")

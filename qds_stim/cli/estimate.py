@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import sys
 import time
 from dataclasses import asdict
 from typing import Any
@@ -12,7 +11,7 @@ import stim
 from qds_stim.cli import decoder_flags, shared_flags
 from qds_stim.errors import InputError, require_number
 from qds_stim.files import read_circuit
-from qds_stim.progress import Progress
+from qds_stim.progress import Progress, note
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -54,11 +53,11 @@ def _estimate(
             seed=args.seed,
             progress=lambda now: progress.update(f"{label}{now.low:.3e} to {now.high:.3e} so far"),
         )
-    if found.high - found.low > max(2 * args.precision, 0.1) * found.rate:
-        print(
-            f"{label}Time ran out, so quote the interval: more --seconds will narrow it.",
-            file=sys.stderr,
-        )
+    if not found.kept:
+        setting = "--no_postselect" if args.min_odds is None else "a lower --min_odds"
+        note(f"{label}No shot was kept, so the rate means nothing: try {setting}.")
+    elif found.high - found.low > max(2 * args.precision, 0.1) * found.rate:
+        note(f"{label}Time ran out, so quote the interval: more --seconds will narrow it.")
     if not args.json:
         print(
             f"{label}rate {found.rate:.4e}, 95% interval {found.low:.4e} to {found.high:.4e}",

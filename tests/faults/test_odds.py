@@ -10,6 +10,7 @@ import sinter
 from oracles import is_plausible, joint_distribution, noise_of
 
 import qds_stim as qds
+from qds_stim.cli.main import main
 
 MIN_ODDS = 30
 
@@ -70,3 +71,11 @@ def test_min_odds_chooses_a_decoder_that_has_them_and_refuses_others(exact, cli)
     assert (found["decoder"], found["discarded"] > 0) == ("qds-exact", True)
     line = "estimate a.stim --min_odds 30 --decoder qds-two-step"
     assert "does not know the odds" in cli(line, refused=True)
+
+
+def test_odds_that_no_shot_reaches_do_not_pass_for_a_rate_of_zero(exact, tmp_path, capsys):
+    exact[0].to_file(path := str(tmp_path / "a.stim"))
+    assert main(["estimate", path, "--min_odds", "1e30", "--seconds", "0.05"]) == 0
+    out, err = capsys.readouterr()
+    assert "No shot was kept, so the rate means nothing: try a lower --min_odds." in err
+    assert "interval 0.0000e+00 to 1.0000e+00" in out
