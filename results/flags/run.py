@@ -37,6 +37,7 @@ COMPARED_AT = {
     ("golay", "circuit"): 2e-3,
     ("golay", "si1000"): 2e-3,
 }
+ERRORS, MAX_SECONDS = 400, 300  # a run goes on from the stored counts, most of which are fewer
 SCHEME = ("code", "noise", "plan", "gadget")
 SCHEMES = [
     dict(zip(SCHEME, values, strict=True))
