@@ -106,7 +106,7 @@ VERSION_2 = {
 VERSION_3 = {
     "steane_none_flag": (
         "--code steane --experiment memory --rounds 3 --noise circuit --p 3e-3 --extraction flag",
-        5.51e-3,
+        4.98e-3,
     ),
     "five_qubit_none_flag_sd6": (
         "--code five_qubit --experiment memory --rounds 2 --noise sd6 --p 1e-3 --extraction flag "
@@ -116,7 +116,7 @@ VERSION_3 = {
     "steane_bch1_flag_memory_z_si1000": (
         "--code steane --sm bch:1 --split_css --experiment memory_z --rounds 2 --noise si1000 "
         "--p 1e-3 --extraction flag",
-        3.13e-3,
+        3.27e-3,
     ),
     "bacon_shor3_none_memory_x": (
         "--code bacon_shor:3 --experiment memory_x --rounds 2 --noise circuit --p 5e-3 "

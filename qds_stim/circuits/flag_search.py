@@ -130,12 +130,17 @@ def _ends(pattern: Pattern, free: Indices) -> Indices:
 
 
 class _Orders:
-    """The orders of one stabilizer's qubits, each as a permutation of `qubits`."""
+    """The orders of one stabilizer's qubits, each as a permutation of `qubits`.
 
-    def __init__(self, row: Bits, tables: Sequence[Completions], free: Indices) -> None:
+    Of equal orders with flags, the one whose first and last qubits have the most merit wins.
+    """
+
+    def __init__(
+        self, row: Bits, tables: Sequence[Completions], free: Indices, merits: Indices
+    ) -> None:
         support = np.flatnonzero(paulis.support(row))
         self.qubits = support[np.argsort(free[support], kind="stable")]
-        self._free = free[self.qubits]
+        self._free, self._merits = free[self.qubits], merits[self.qubits]
         x, z = np.split(row.astype(np.int64), 2)
         self.paulis = (x + 2 * z - 1)[self.qubits]
         own, other = (self.paulis, self.qubits), ((self.paulis + 1) % 3, self.qubits)
@@ -165,7 +170,8 @@ class _Orders:
             risk += hooks.ways[: len(terms)] @ (risks & UNSAFE - 1)
         delay = (_ends(hooks.pattern, self._free[orders]) - self._free[0]).sum(axis=1)
         costs = (np.minimum(risk, UNSAFE) + 1) * delay
-        best = np.lexsort((costs, unsafe))[0]
+        merits = self._merits[orders[:, [0, -1]]].sum(axis=1) * bool(flag_count(hooks.pattern))
+        best = np.lexsort((-merits, costs, unsafe))[0]
         return _Scored(int(unsafe[best]), int(costs[best]), tuple(orders[best].tolist()))
 
     def safe_orders(self, hooks: Hooks, work: Work) -> Iterator[_Scored]:
@@ -221,6 +227,9 @@ class _Search:
         classes = paulis.one_qubit_classes(np.vstack([code.logicals, code.checks]))
         self._classes = [to_ints(pauli) for pauli in classes]
         self._rows, self._free = rows, np.zeros(code.n, np.int64)
+        # The first and last gates lie outside the flags. At distance 3 most orders tie in risk, and
+        # a memory fails less often with the qubits that most stabilizers watch in those places.
+        self._merits = sum(paulis.support(row).astype(np.int64) for row in rows) * (distance == 3)
         self.work = _WORK * (_SLOW_FACTOR if distance > _MOST_QUICK_DISTANCE else 1)
         walks = sum(4 + demand.weight // 3 for demand in set(self._demands) if demand.is_light)
         self._walk = self.work // max(1, walks)
@@ -232,7 +241,7 @@ class _Search:
         for row, demand, share in zip(self._rows, self._demands, shares, strict=True):
             # Most need less than their share, so each may take three times that.
             allowed = max(0, min(left, 3 * left * share // total))
-            orders, work = _Orders(row, self.tables, self._free), Work(allowed)
+            orders, work = _Orders(row, self.tables, self._free, self._merits), Work(allowed)
             order, pattern = self._paired(orders, demand), (DATA,) * demand.weight
             if order is None:
                 order, pattern = self._fewest_flags(orders, demand, work)
