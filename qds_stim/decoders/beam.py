@@ -46,8 +46,10 @@ def _ladder(sweep: Sweep, wide: bool) -> Ladder:
     faults, surplus = spans.mean() / len(spans) * np.array([odds.sum(), odds @ beyond.clip(0)])
     margins, credits, widths, depths = np.array(_WIDE_LEVELS if wide else _LEVELS).T
     cost = typical_cost(odds)
-    tolerance = min(2.8 * surplus + 1.5 * faults - np.clip(cost - 3.2, 2.5, 4.5), 1.5 * cost)
-    tolerances = tolerance + _LENIENCY * (np.arange(len(widths)) - wide)
+    levels = np.arange(len(widths))
+    expected = 2.8 * surplus + 1.5 * faults - np.clip(cost - 3.2, 2.5, 4.5)
+    tolerances = np.minimum(expected + _LENIENCY * levels, cost * (1.05 + 1.1 * levels))
+    tolerances -= _LENIENCY * wide
     scores = np.rint(UNIT * np.array([cost * margins, cost * credits, tolerances])).astype(np.int64)
     return Ladder(
         scores[0],

@@ -46,6 +46,8 @@ def measure() -> None:
         plans = [(False, False), (True, False)] + [(True, True)] * (name != NOT_CSS)
         tasks = [memory(name, *plan, p) for plan, p in itertools.product(plans, RATES)]
         tools.collect(tasks, STATS, max_errors=100, max_seconds=15)
+    slowest = [memory(name, True, False, SHOWN_AT) for name in ("golay", "bb:72")]
+    tools.collect(slowest, STATS, max_errors=100, max_seconds=90)
 
 
 def draw() -> None:
@@ -59,7 +61,7 @@ def draw() -> None:
             tools.beats(plain, encoded)
             for plain in where(rows, sm="none")
             for encoded in where(rows, code=plain["code"], p=plain["p"])
-            if encoded is not plain
+            if encoded is not plain and encoded["rate"]  # with no failure, it has only a limit
         ],
     )
     kept = ("code", "split", "p", "rate", "low", "high")

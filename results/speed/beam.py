@@ -95,7 +95,7 @@ def long_histories() -> Iterator[Measurement]:
 def published(bb72: Path | None, bb144: Path | None) -> Iterator[Measurement]:
     """The bicycle circuits of Tesseract's test data, under SI1000 at p = 0.002 and 0.001."""
     if bb72:
-        shots = {"qds-beam": 30_000, "tesseract-short-beam": 20}
+        shots = {"qds-beam": 100_000, "tesseract-short-beam": 20}
         yield from _race("beam, [[72,12,6]]", stim.Circuit.from_file(bb72), shots)
     if bb144:
         circuit = stim.Circuit.from_file(bb144)
