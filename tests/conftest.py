@@ -1,5 +1,6 @@
 import contextlib
 import os
+import signal
 import uuid
 
 import pytest
@@ -9,6 +10,9 @@ from qds_stim.cli.main import main
 
 # galois starts a thread for each core. Beside other test workers they spin, and take minutes.
 os.environ.setdefault("NUMBA_NUM_THREADS", "1")
+
+# A shell's background job ignores Ctrl-C, and the tests that send one would wait for ever.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
