@@ -64,7 +64,7 @@ def draw() -> None:
             if encoded is not plain and encoded["rate"]  # with no failure, it has only a limit
         ],
     )
-    kept = ("code", "split", "p", "rate", "low", "high")
+    kept = ("code", "split", "measurements", "gates", "p", "rate", "low", "high")
     qds.plot(
         [{"sm": row["sm"].partition(":")[0]} | {key: row[key] for key in kept} for row in rows],
         HERE / "history.png",

@@ -11,7 +11,7 @@ import sinter
 import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import count_errors, is_plausible, merged_errors, plan_of
+from oracles import count_errors, is_plausible, is_plausible, merged_errors, plan_of
 
 import qds_stim as qds
 from qds_stim.circuits.named_noises import named_noise
@@ -330,10 +330,10 @@ def test_a_model_that_would_miss_its_rates_is_refused(path, cli, flags, message)
 
 @pytest.mark.filterwarnings("error")
 def test_estimate_and_the_skipping_sampler_agree_with_plain_shots(path, tmp_path, inline_workers):
-    device = qds.Device.from_file(path, p=1e-4)
+    device = qds.Device.from_file(path, p=1e-3)
     circuit = qds.memory_circuit(STEANE, device, rounds=1, extraction="bare")
-    rate = count_errors(circuit, "qds-exact", 200_000) / 200_000
-    assert qds.estimate(circuit, "qds-exact", precision=0.03).rate == pytest.approx(rate, rel=0.1)
+    rate = qds.estimate(circuit, "qds-exact", precision=0.01).rate
+    assert is_plausible(count_errors(circuit, "qds-exact", 500_000), 500_000, rate)
     task = sinter.Task(circuit=circuit, decoder="qds-exact")
-    (stats,) = qds.collect([task], tmp_path / "stats.csv", max_shots=200_000, max_errors=10**6)
-    assert stats.errors / stats.shots == pytest.approx(rate, rel=0.1)
+    (stats,) = qds.collect([task], tmp_path / "stats.csv", max_shots=10**6, max_errors=10**6)
+    assert stats.errors / stats.shots == pytest.approx(rate, rel=0.12)

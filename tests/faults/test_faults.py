@@ -79,7 +79,7 @@ def test_places_count_the_random_outcomes_that_have_no_detector(basis, extractio
     places = [place for (place,) in report.examples if place.round is not None]
     assert len({(place.round, place.position) for place in places}) > 6
     for place in places:
-        ancilla_readouts = "".join(ticks[: place.tick]).count("MX(")
+        ancilla_readouts = "".join(ticks[: place.tick]).count("MX(0.001) 7")
         assert (place.round, place.position) == divmod(ancilla_readouts, 6)
 
 
