@@ -4,6 +4,7 @@ Commands import what is heavy only when they run, so --help is instant.
 """
 
 import argparse
+import ast
 import contextlib
 import errno
 import importlib
@@ -16,6 +17,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any, NoReturn, TextIO
 
 from qds_stim.errors import InputError, WorkerLost
@@ -51,7 +53,8 @@ class _Parser(argparse.ArgumentParser):
         print(message, end="", file=file)
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(wanted: Sequence[str] = _COMMANDS) -> argparse.ArgumentParser:
+    """Only the wanted commands are imported. The others get their line of help, and no flags."""
     parser = _Parser(
         prog="qds-stim",
         description="Quantum data-syndrome codes for Stim and sinter. A plan is the list of "
@@ -63,10 +66,12 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name in _COMMANDS:
-        module = importlib.import_module(f"qds_stim.cli.{name}")
-        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
-        module.add_flags(command)
-        command.set_defaults(run=module.run)
+        summary = ast.get_docstring(ast.parse(Path(__file__).with_stem(name).read_bytes()))
+        command = commands.add_parser(name, help=summary, description=summary)
+        if name in wanted:
+            module = importlib.import_module(f"qds_stim.cli.{name}")
+            module.add_flags(command)
+            command.set_defaults(run=module.run)
     return parser
 
 
@@ -122,7 +127,7 @@ def _run(argv: Sequence[str]) -> None:
     try:
         with _whole_interrupts(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            args = build_parser().parse_args(argv)
+            args = build_parser(argv).parse_args(argv)
             args.command_line = shlex.join(["qds-stim", *argv])
             args.run(args)
     finally:

@@ -184,7 +184,7 @@ def test_version(capsys):
 
 
 def test_ctrl_c_during_an_import_gives_one_word(monkeypatch, capsys):
-    def interrupted_import():
+    def interrupted_import(_):
         try:
             signal.raise_signal(signal.SIGINT)
         except KeyboardInterrupt:
