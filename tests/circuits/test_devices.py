@@ -11,7 +11,7 @@ import sinter
 import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import count_errors, is_plausible, is_plausible, merged_errors, plan_of
+from oracles import count_errors, is_plausible, merged_errors, plan_of
 
 import qds_stim as qds
 from qds_stim.circuits.named_noises import named_noise
