@@ -229,7 +229,9 @@ class _Search:
         self._rows, self._free = rows, np.zeros(code.n, np.int64)
         # The first and last gates lie outside the flags. At distance 3 most orders tie in risk, and
         # a memory fails less often with the qubits that most stabilizers watch in those places.
-        self._merits = sum(paulis.support(row).astype(np.int64) for row in rows) * (distance == 3)
+        self._merits = np.zeros(code.n, np.int64)
+        for row in rows if distance == 3 else ():
+            self._merits += paulis.support(row)
         self.work = _WORK * (_SLOW_FACTOR if distance > _MOST_QUICK_DISTANCE else 1)
         walks = sum(4 + demand.weight // 3 for demand in set(self._demands) if demand.is_light)
         self._walk = self.work // max(1, walks)
