@@ -60,7 +60,8 @@ def _in_real_pieces(lines: ErrorLines, without: Flags | None = None) -> FaultLis
     _, first = np.unique(pieces.hashes(), return_index=True)
     is_detector = np.arange(pieces.effects.shape[1]) < pieces.detectors
     _, places = np.unique(pieces.hashes(is_detector), return_inverse=True)
-    is_real = np.isin(pieces.hashes(), hashes) | (np.bincount(places[first])[places] == 1)
+    is_real = np.isin(pieces.hashes(), hashes, kind="sort")  # numpy 2.0's table overflows on these
+    is_real |= np.bincount(places[first])[places] == 1
     is_whole = np.bincount(owners, 1 + 2 * ~is_real, len(p)) > 2
     if without is not None:
         flags = np.pad(without, (0, pieces.effects.shape[1] - len(without)))

@@ -222,8 +222,8 @@ class DescribedModel:
             return True
         hashes, actual = self._hashes
         flips, is_logical = hashes.of_flips(), nonzero_rows(self.classes & self._logical_bits)
-        is_plain = np.isin(flips, actual[~is_logical])
-        is_turned = np.isin(flips, actual[is_logical]) & ~is_plain & (flips != 0)
+        is_plain = np.isin(flips, actual[~is_logical], kind="sort")
+        is_turned = np.isin(flips, actual[is_logical], kind="sort") & ~is_plain & (flips != 0)
         return bool(is_turned.any() and is_plain.any())
 
     @cached_property
