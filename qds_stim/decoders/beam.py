@@ -39,7 +39,7 @@ def _ladder(sweep: Sweep, wide: bool) -> Ladder:
     """Even the true state falls at each fault that costs more than its detectors' penalties. So
     the tolerance grows with the faults that are open at once, and with what they cost beyond those.
     It is lower where faults are rare, since a few lost shots would there be most of the failures.
-    Its factors send about one shot in ten to the second level, on the circuits of the benchmark."""
+    Its factors are fitted to the circuits of the benchmark."""
     real = np.flatnonzero((sweep.hashes != 0) & (sweep.odds < 1))
     odds, spans = sweep.odds[real], sweep.horizons - np.arange(len(sweep.slots))
     beyond = (2.0 * sweep.costs[real] + sweep.gains[:, 1].ravel()[real]) / UNIT
@@ -74,6 +74,7 @@ class CompiledBeam(sinter.CompiledDecoder):
         self._remembered = Remembered(self._decode, 8 * self._limbs + 1)
         self._remembered_odds: dict[float, Remembered] = {}  # by their cap
         self._batch, self._shots, self._at_limit = 1, 0, 0
+        self._about = object()  # not its id, which a later decoder can be given
 
     def _run(
         self, events: Bytes, ladder: Ladder, given: Limbs | None = None
@@ -106,7 +107,7 @@ class CompiledBeam(sinter.CompiledDecoder):
             warn_once(
                 f"More than {_MANY:.0%} of the shots were still in doubt when {name} ended its "
                 f"search, so its rate may be well above the best possible{advice}.",
-                id(self),
+                self._about,
             )
         return found[:, :-1].copy().view(np.uint64)
 
